@@ -1,0 +1,1 @@
+"""What the coordinator and the agents agree on."""

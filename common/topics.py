@@ -1,0 +1,56 @@
+"""Every MQTT topic of a site. Names are percent-encoded, so that each fills exactly one level."""
+
+from dataclasses import dataclass
+from urllib.parse import quote, unquote
+
+ANY = None
+
+
+@dataclass(frozen=True)
+class Topics:
+    """The topics of one site. Pass ANY for a name to get a filter."""
+
+    site: str
+
+    def assignment(self, node: str | None) -> str:
+        return self._join("down", node, "assignment")
+
+    def chunk(self, node: str | None) -> str:
+        return self._join("down", node, "chunk")
+
+    def uplink(self, node: str | None) -> str:
+        return self._join("up", node)
+
+    def roll_call(self) -> str:
+        return self._join("roll-call")
+
+    def requests(self, owner: str | None) -> str:
+        return self._join("requests", owner)
+
+    def reply(self, owner: str | None, request: str | None) -> str:
+        return self._join("replies", owner, request)
+
+    def results(self, owner: str | None, app: str | None, sink: str | None) -> str:
+        return self._join("results", owner, app, sink)
+
+    def events(self) -> str:
+        return self._join("events")
+
+    def coordinator_id(self) -> str:
+        """Client ids are unique on a broker, so they carry the site's name too."""
+        return self._join("coordinator")
+
+    def agent_id(self, node: str) -> str:
+        return self._join("node", node)
+
+    def client_id(self, name: str) -> str:
+        return self._join("client", name)
+
+    def _join(self, *names: str | None) -> str:
+        levels = ("+" if name is ANY else quote(name, safe="") for name in (self.site, *names))
+        return "vsn/" + "/".join(levels)
+
+
+def last_name(topic: str) -> str:
+    """The sender named by an uplink or request topic."""
+    return unquote(topic.rpartition("/")[2])

@@ -1,0 +1,1 @@
+"""Planning, admission and the `vsn` command."""

@@ -1,0 +1,79 @@
+"""Operator requests and their replies, as JSON that any MQTT client can write."""
+
+import base64
+import binascii
+from dataclasses import dataclass
+
+from common.errors import InputError, suggest
+from common.schema import Format1, Json, Name, is_name, parse, plain
+from common.strict_json import encode_json, parse_json
+from coordinator.network import App
+
+MAX_REQUEST_BYTES = 1024 * 1024
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Request:
+    format: Format1 = 1
+    id: Name
+    """Names the topic of the reply, and lets a repeat be recognised."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Submit(_Request):
+    """Run this application."""
+
+    app: App
+    bundle: str
+    """The bundle in base64."""
+
+    def bundle_bytes(self) -> bytes:
+        try:
+            return base64.b64decode(self.bundle, validate=True)
+        except (binascii.Error, ValueError):
+            cure = "Encode the bundle's file, with no line breaks."
+            raise InputError("not base64", cure, place="bundle") from None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Cancel(_Request):
+    """End an application now."""
+
+    app: Name
+
+
+@dataclass(frozen=True, kw_only=True)
+class GetStatus(_Request):
+    """Describe the nodes and the applications."""
+
+
+Request = Submit | Cancel | GetStatus
+
+_OPS: dict[str, type[Request]] = {"submit": Submit, "cancel": Cancel, "status": GetStatus}
+_OP_NAMES = {kind: op for op, kind in _OPS.items()}
+
+
+def encode_request(request: Request) -> bytes:
+    return encode_json({"format": 1, "op": _OP_NAMES[type(request)], **plain(request)})
+
+
+def open_request(payload: bytes) -> tuple[str, Json]:
+    """A request's id and its unchecked fields. Without an id, nothing can be answered."""
+    if len(payload) > MAX_REQUEST_BYTES:
+        raise InputError("the request is too large", f"Keep it under {MAX_REQUEST_BYTES:,} bytes.")
+    fields = parse_json(payload)
+    if not (isinstance(fields, dict) and isinstance(id_ := fields.get("id"), str) and is_name(id_)):
+        raise InputError("the request has no usable id", 'Send {"id": "...", "op": "...", ...}.')
+    return id_, fields
+
+
+def parse_request(fields: Json) -> Request:
+    op = str(fields.get("op", ""))
+    if op not in _OPS:
+        raise InputError(f"{op[:40]!r} is unknown", suggest(op, _OPS), place="op")
+    request: Request = parse(_OPS[op], {key: fields[key] for key in fields if key != "op"})
+    return request
+
+
+def refusal(error: InputError) -> Json:
+    return {"ok": False, "error": str(error)}

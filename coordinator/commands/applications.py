@@ -1,0 +1,105 @@
+"""`vsn pack`, `submit` and `cancel`."""
+
+import argparse
+import base64
+import dataclasses
+from pathlib import Path
+from urllib.parse import quote
+
+from common import bundles, files
+from common.command_line import FAILED, duration_s
+from common.errors import in_file
+from common.schema import LONGEST_NAME, Json, parse
+from coordinator import api, packing
+from coordinator.client import Client, new_id
+from coordinator.commands import options
+from coordinator.manifest import Demands, manifest_in
+from coordinator.narration import printable, span
+from coordinator.network import App
+from coordinator.site import Site
+
+_SOURCE_HELP = "a folder with app.toml and app.py, example:motion or example:thumbnails"
+
+
+def register(commands: options.Commands) -> None:
+    parser = options.add_site_command(commands, "pack", pack)
+    parser.add_argument("source", help=_SOURCE_HELP)
+    parser.add_argument("-o", "--output", type=Path, metavar="FILE", help="default: NAME.vsn")
+
+    parser = options.add_site_command(commands, "submit", submit)
+    parser.add_argument("source", help=f"a bundle, {_SOURCE_HELP}")
+    parser.add_argument(
+        "--point",
+        type=_point,
+        action="append",
+        required=True,
+        metavar="X,Y[,Z]",
+        help="a place to watch, in metres; repeat for more. Write --point=-3,4 for a negative x",
+    )
+    parser.add_argument(
+        "--lifetime", type=duration_s, default=App.lifetime_s, help="such as 30m (default: 5h)"
+    )
+    parser.add_argument("--id", help="default: the application's name and a random suffix")
+    options.add_timeout(parser, 120)
+    options.add_json(parser)
+
+    parser = options.add_site_command(commands, "cancel", cancel)
+    parser.add_argument("app", help="the application's id")
+    options.add_timeout(parser, 10)
+    options.add_json(parser)
+
+
+def pack(args: argparse.Namespace) -> None:
+    """Make a signed bundle of an application."""
+    key = Site.open(args.site).signing_key()
+    bundle = packing.pack(packing.locate(args.source), key)
+    output = args.output or Path(quote(manifest_in(bundle).name, safe=" ") + ".vsn")
+    output.write_bytes(bundle)
+    options.say(f"Wrote {output}: {len(bundle):,} bytes, sha256 {bundles.digest_of(bundle)}")
+
+
+def submit(args: argparse.Namespace) -> int:
+    """Ask for an application to be run. Exits with 1 if it is rejected."""
+    site = Site.open(args.site)
+    source = packing.locate(args.source)
+    if source.is_dir() or source.suffix.lower() == ".toml":
+        bundle = packing.pack(source, site.signing_key())
+    else:
+        bundle = files.read_bytes(source)
+    with in_file(source):
+        bundles.verify(bundle, site.config.trusted_keys)
+        manifest = manifest_in(bundle)
+    request_id = new_id()
+    fields = {field.name: getattr(manifest, field.name) for field in dataclasses.fields(Demands)}
+    default_id = f"{manifest.name[: LONGEST_NAME - 7]}-{request_id[:6]}"
+    fields |= {"id": args.id or default_id, "points": args.point, "lifetime_s": args.lifetime}
+    request = api.Submit(
+        id=request_id, app=parse(App, fields), bundle=base64.b64encode(bundle).decode()
+    )
+    view = _ask(site, request, args)
+    return 0 if view["state"] in ("running", "ended") else FAILED
+
+
+def cancel(args: argparse.Namespace) -> None:
+    """End an application now."""
+    _ask(Site.open(args.site), api.Cancel(id=new_id(), app=args.app), args)
+
+
+def _ask(site: Site, request: api.Request, args: argparse.Namespace) -> Json:
+    view: Json = Client(site).ask(request, args.timeout)["app"]
+    if args.json:
+        options.say_json(view)
+    elif view["state"] == "running":
+        hosts, lifetime = ", ".join(view["hosts"]), span(view["lifetime_s"])
+        options.say(printable(f"{view['id']}: admitted on {hosts} for {lifetime}"))
+    else:
+        why = f" ({view['reason']}). {view['detail']}" if "reason" in view else ""
+        options.say(printable(f"{view['id']}: {view['state']}{why}"))
+    return view
+
+
+def _point(text: str) -> list[float]:
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a point. Write 12.5,80.") from None

@@ -1,0 +1,77 @@
+"""Options and output that several commands share."""
+
+import argparse
+import json
+import sys
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import TypeAlias, get_args
+
+from common.command_line import duration_s
+from coordinator.planning.problem import Airtime, Policy, Rules, Solver
+from coordinator.site import default_folder
+
+Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"  # noqa: SLF001
+Action = Callable[[argparse.Namespace], int | None]
+
+
+def add_command(commands: Commands, name: str, action: Action) -> argparse.ArgumentParser:
+    """The action's docstring is the command's help."""
+    parser = commands.add_parser(name, help=action.__doc__, description=action.__doc__)
+    parser.set_defaults(action=action)
+    return parser
+
+
+def add_site_command(commands: Commands, name: str, action: Action) -> argparse.ArgumentParser:
+    parser = add_command(commands, name, action)
+    parser.add_argument(
+        "--site",
+        type=Path,
+        default=default_folder(),
+        metavar="DIR",
+        help="the site's folder (default: $VSN_SITE, or ./site)",
+    )
+    return parser
+
+
+def add_json(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print JSON and nothing else")
+
+
+def add_timeout(parser: argparse.ArgumentParser, default_s: float) -> None:
+    help_text = f"how long to wait for the coordinator (default: {default_s:g}s)"
+    parser.add_argument("--timeout", type=duration_s, default=default_s, help=help_text)
+
+
+def add_rules(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("planning")
+    for name, kind, purpose in (
+        ("policy", Policy, "what a plan should maximise"),
+        ("solver", Solver, "how plans are found"),
+        ("airtime", Airtime, "around which links airtime must fit"),
+    ):
+        help_text = f"{purpose} (default: {getattr(Rules, name)})"
+        group.add_argument(f"--{name}", choices=get_args(kind), help=help_text)
+    group.add_argument(
+        "--time-limit",
+        type=duration_s,
+        dest="time_limit_s",
+        metavar="DURATION",
+        help=f"for one search (default: {Rules.time_limit_s:g}s)",
+    )
+
+
+def rules_from(args: argparse.Namespace, base: Rules) -> Rules:
+    names = ("policy", "solver", "airtime", "time_limit_s", "seed")
+    given = {name: value for name in names if (value := getattr(args, name, None)) is not None}
+    return replace(base, **given)
+
+
+def say(text: str) -> None:
+    sys.stdout.write(text + "\n")
+    sys.stdout.flush()
+
+
+def say_json(document: object) -> None:
+    say(json.dumps(document))

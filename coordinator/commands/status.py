@@ -1,0 +1,80 @@
+"""`vsn status`."""
+
+import argparse
+from collections.abc import Iterable, Sequence
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from common.schema import Json
+from coordinator import api
+from coordinator.client import Client, new_id
+from coordinator.commands import options
+from coordinator.narration import printable, span
+from coordinator.site import Site
+
+_FINISHED_SHOWN = 5
+
+
+def register(commands: options.Commands) -> None:
+    parser = options.add_site_command(commands, "status", status)
+    options.add_timeout(parser, 5)
+    options.add_json(parser)
+
+
+def status(args: argparse.Namespace) -> None:
+    """Show the nodes and the applications."""
+    site = Site.open(args.site)
+    reply = Client(site).ask(api.GetStatus(id=new_id()), args.timeout)
+    if args.json:
+        options.say_json({key: value for key, value in reply.items() if key not in ("id", "ok")})
+        return
+    nodes, apps = reply["nodes"], reply["apps"]
+    live = [app for app in apps if app["state"] not in ("ended", "cancelled", "rejected")]
+    finished = [app for app in apps if app not in live][-_FINISHED_SHOWN:]
+    online = sum(node["state"] not in ("lost", "unseen") for node in nodes)
+    totals = "{admitted} admitted, {rejected} rejected, {moves} moves".format_map(reply["totals"])
+    console = Console()
+    console.print(Text(f"{site.config.name}: {online} of {len(nodes)} nodes online; {totals}"))
+    headings: Sequence[str] = ("node", "at", "state", "battery", "camera", "next hop", "tasks")
+    console.print(_table(headings, map(_node_row, nodes)))
+    if apps:
+        headings = ("application", "owner", "state", "left", "hosts or reason")
+        console.print(_table(headings, map(_app_row, finished + live)))
+
+
+def _table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> Table:
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
+    for heading in headings:
+        table.add_column(heading, overflow="fold")
+    for row in rows:
+        table.add_row(*(Text(printable(cell)) for cell in row))
+    return table
+
+
+def _node_row(node: Json) -> list[str]:
+    if node["sink"]:
+        battery = "sink"
+    else:
+        battery = f"{'~' if node.get('estimated', True) else ''}{node['energy_j']:,.0f} J"
+    return [
+        node["id"],
+        f"{node['x']:.0f},{node['y']:.0f}",
+        node["state"],
+        battery,
+        node.get("camera_fault") or node.get("camera", ""),
+        node["next_hop"] or "",
+        " ".join(f"{task['app']}[{task['point']}]" for task in node.get("tasks", ())),
+    ]
+
+
+def _app_row(app: Json) -> list[str]:
+    notes = [", ".join(app["hosts"])] if "hosts" in app else [app.get("detail", "")]
+    notes += [
+        "point {point} failed {failures} times: {fault}".format_map(fault)
+        for fault in app.get("faults", ())
+    ]
+    left = span(app["remaining_s"]) if "remaining_s" in app else ""
+    return [app["id"], app["owner"], app["state"], left, "; ".join(notes)]

@@ -1,0 +1,78 @@
+"""The network file, and an application's request for a place in that network."""
+
+from dataclasses import dataclass, field
+from typing import Annotated
+
+from common.errors import InputError
+from common.physics import Costs, RadioModel
+from common.schema import Format1, Name, NonNegative, Rule, between, require_unique
+from coordinator.manifest import Demands
+
+MAX_POINTS = 64
+
+Point = Annotated[
+    tuple[float, ...], Rule(lambda point: len(point) in (2, 3), "[x, y] or [x, y, z] in metres")
+]
+Points = Annotated[
+    tuple[Point, ...],
+    Rule(lambda points: 0 < len(points) <= MAX_POINTS, f"1 to {MAX_POINTS} points"),
+]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Node:
+    """A board. The defaults are the paper's."""
+
+    id: Name
+    x: float
+    y: float
+    z: float = 0
+    sink: bool = False
+    address: str = ""
+    """What its neighbours' radios send to."""
+    bandwidth_bps: Annotated[float, between(1, 10**12)] = 250_000
+    memory_kb: NonNegative = 262_144
+    mips: NonNegative = 720
+    energy_j: NonNegative = 32_400
+    sensing_range_m: NonNegative = 40
+    idle_w: NonNegative = 0
+    sleep_w: NonNegative = 0
+    reserve_j: NonNegative = 0
+
+    def __post_init__(self) -> None:
+        if self.sleep_w > self.idle_w:
+            problem = f"{self.sleep_w:g} W asleep is more than idle_w, {self.idle_w:g} W"
+            raise InputError(problem, "Raise idle_w to at least that.", place="sleep_w")
+
+    @property
+    def position(self) -> tuple[float, float, float]:
+        return self.x, self.y, self.z
+
+
+@dataclass(frozen=True, kw_only=True)
+class Network:
+    """The nodes of a site and the physics between them."""
+
+    format: Format1 = 1
+    radio: RadioModel = field(default=RadioModel())
+    costs: Costs = field(default=Costs())
+    nodes: tuple[Node, ...] = ()
+
+    def __post_init__(self) -> None:
+        require_unique([node.id for node in self.nodes], "nodes")
+
+    def require_sink(self) -> None:
+        if not any(node.sink for node in self.nodes):
+            cure = "List the nodes, and set sink to true on at least one."
+            raise InputError(
+                "no node is a sink, so results have nowhere to go", cure, place="nodes"
+            )
+
+
+@dataclass(frozen=True, kw_only=True)
+class App(Demands):
+    """Test points to be sensed for a lifetime."""
+
+    id: Name
+    points: Points
+    lifetime_s: Annotated[float, between(0.001, 10**9)] = 18_000

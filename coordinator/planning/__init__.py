@@ -1,0 +1,1 @@
+"""Pure planning: a problem in, a decision out."""

@@ -1,0 +1,53 @@
+"""What a plan costs in energy and airtime, in plain arithmetic."""
+
+import itertools
+from collections import defaultdict
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import NDArray
+
+from coordinator.network import App
+from coordinator.planning.plan import Plan
+from coordinator.planning.problem import Problem
+from coordinator.planning.topology import Link, Topology
+
+
+def links_from(topology: Topology, plan: Plan, host: str) -> list[Link]:
+    return [topology.link_between[hop] for hop in itertools.pairwise(plan.path(host))]
+
+
+def draws_w(topology: Topology, plan: Plan, app: App) -> dict[str, float]:
+    """What one application takes from each node to process, send and receive."""
+    draws: dict[str, float] = defaultdict(float)
+    for host in plan.hosts[app.id]:
+        draws[host] += app.power_w
+        for link in links_from(topology, plan, host):
+            draws[link.sender] += link.send_j_per_bit * app.rate_bps
+            draws[link.receiver] += topology.network.radio.rx_j_per_bit * app.rate_bps
+    return draws
+
+
+def residuals_j(problem: Problem, plan: Plan) -> dict[str, float]:
+    """Lambda in equation (16): what each battery has to spare when every application has ended."""
+    spent: dict[str, float] = defaultdict(float)
+    for node in plan.routes:
+        spent[node] += problem.awake_j(node)
+    for placement in plan.placed_since(problem.current):
+        spent[placement.host] += problem.topology.network.costs.move_j
+    for app in problem.apps.values():
+        for node, draw_w in draws_w(problem.topology, plan, app).items():
+            spent[node] += draw_w * app.lifetime_s
+    return {node: budget - spent[node] for node, budget in problem.budgets_j.items()}
+
+
+def airtime(topology: Topology, plan: Plan, apps: Mapping[str, App]) -> NDArray[np.float64]:
+    """The left side of equation (13) for each link."""
+    flows_bps: dict[Link, float] = defaultdict(float)
+    for app, _, host in plan.placements():
+        for link in links_from(topology, plan, host):
+            flows_bps[link] += apps[app].rate_bps
+    shares = np.zeros(len(topology.links))
+    for link, flow_bps in flows_bps.items():
+        shares[topology.conflicts(link)] += flow_bps / link.capacity_bps
+    return shares

@@ -1,0 +1,102 @@
+"""Rechecks a plan without the solver, whose tolerances can pass what the rules forbid."""
+
+import itertools
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from coordinator.planning import accounting
+from coordinator.planning.plan import Plan
+from coordinator.planning.problem import Cause, Problem
+
+ROUNDING = 1e-7
+ROUNDING_J = 1e-4
+
+
+@dataclass(frozen=True)
+class Violation:
+    """A broken rule. `excess` is in the rule's own unit: points, kB, MIPS, joules or airtime."""
+
+    cause: Cause
+    text: str
+    excess: float = 1
+
+
+def violations(problem: Problem, plan: Plan) -> list[Violation]:
+    """Every rule that the plan breaks. Budgets are only summed for a plan of sound shape."""
+    return (
+        list(_hosting(problem, plan))
+        or list(_routing(problem, plan))
+        or [
+            *_crowding(problem, plan),
+            *_capacity(problem, plan),
+            *_airtime(problem, plan),
+            *_energy(problem, plan),
+        ]
+    )
+
+
+def _hosting(problem: Problem, plan: Plan) -> Iterator[Violation]:
+    wanted = {name: len(app.points) for name, app in problem.apps.items()}
+    if wanted != {name: len(hosts) for name, hosts in plan.hosts.items()}:
+        yield Violation("coverage", "the plan does not give each task exactly one host")
+        return
+    for app, point, host in plan.placements():
+        if host not in problem.candidates(problem.apps[app].points[point]):
+            yield Violation("coverage", f"{host} cannot sense point {point} of {app}")
+
+
+def _routing(problem: Problem, plan: Plan) -> Iterator[Violation]:
+    usable, senders = set(problem.usable), set()
+    for host in dict.fromkeys(placement.host for placement in plan.placements()):
+        path = plan.path(host)
+        senders.update(path[:-1])
+        if path[-1] not in problem.topology.sinks:
+            yield Violation("route", f"data from {host} does not reach a sink")
+        for hop in itertools.pairwise(path):
+            if hop not in problem.topology.link_between or hop[1] not in usable:
+                yield Violation("route", f"{hop[0]} cannot send to {hop[1]}")
+    for node in sorted(plan.routes.keys() - senders):
+        yield Violation("route", f"{node} has a route and nothing to send on it")
+
+
+def _crowding(problem: Problem, plan: Plan) -> Iterator[Violation]:
+    for name, hosts in plan.hosts.items():
+        most = problem.apps[name].max_points_per_node
+        for host, count in Counter(hosts).items():
+            if count > most:
+                text = f"{host} would sense {count} points of {name}, which allows {most} a node"
+                yield Violation("coverage", text, count - most)
+
+
+def _capacity(problem: Problem, plan: Plan) -> Iterator[Violation]:
+    for host in dict.fromkeys(placement.host for placement in plan.placements()):
+        node = problem.topology.nodes[host]
+        apps = [problem.apps[each.app] for each in plan.placements() if each.host == host]
+        memory_kb, mips = sum(app.memory_kb for app in apps), sum(app.mips for app in apps)
+        if memory_kb > node.memory_kb + ROUNDING:
+            text = f"{host} would need {memory_kb:,g} kB of memory and has {node.memory_kb:,g}"
+            yield Violation("memory", text, memory_kb - node.memory_kb)
+        if mips > node.mips + ROUNDING:
+            text = f"{host} would need {mips:,g} MIPS and has {node.mips:,g}"
+            yield Violation("mips", text, mips - node.mips)
+
+
+def _airtime(problem: Problem, plan: Plan) -> Iterator[Violation]:
+    """Only the worst link, since its neighbours overflow with the same traffic."""
+    topology = problem.topology
+    shares = accounting.airtime(topology, plan, problem.apps)
+    links = [topology.link_between[hop] for hop in plan.routes.items()]
+    if problem.rules.airtime == "all-links" and links:
+        links.append(topology.links[int(shares.argmax())])
+    worst = max(links, key=lambda link: shares[link.index], default=None)
+    if worst and (share := float(shares[worst.index])) > 1 + ROUNDING:
+        text = f"the air around {worst.sender} and {worst.receiver} would be {share:.1%} busy"
+        yield Violation("airtime", text, share - 1)
+
+
+def _energy(problem: Problem, plan: Plan) -> Iterator[Violation]:
+    for node, residual_j in accounting.residuals_j(problem, plan).items():
+        if residual_j < -ROUNDING_J:
+            text = f"the battery of {node} would be {-residual_j:,.1f} J short"
+            yield Violation("energy", text, -residual_j)

@@ -1,0 +1,86 @@
+"""Puts the cause of a rejection into words that an operator can act on."""
+
+from collections.abc import Sequence
+
+from coordinator.planning.check import Violation
+from coordinator.planning.problem import Cause, Problem, Reason
+
+_MOST_NAMED = 4
+
+_CURES: dict[Cause, str] = {
+    "coverage": "Raise max_points_per_node, spread the points out, or add a node near them.",
+    "energy": "Ask for a shorter lifetime or less power, or change the battery.",
+    "airtime": "Ask for a lower rate, wait for an application to end, or add a sink nearby.",
+    "memory": "Ask for less memory, or wait for an application to end.",
+    "mips": "Ask for fewer MIPS, or wait for an application to end.",
+}
+
+
+def unservable_point(problem: Problem) -> Reason | None:
+    """The first point that no node could serve, whatever else were running."""
+    for app in reversed(list(problem.apps.values())):
+        for index, point in enumerate(app.points):
+            if not problem.candidates(point):
+                place = ", ".join(f"{metres:g}" for metres in point)
+                return _why_unservable(problem, point, f"point {index} ({place}) of {app.id}")
+    return None
+
+
+def stretch_units(problem: Problem) -> dict[Cause, float]:
+    """One task's worth of each budget, so that excesses of different kinds can be compared."""
+    apps, network = problem.apps.values(), problem.topology.network
+    bandwidth_bps = max(node.bandwidth_bps for node in network.nodes)
+    return {
+        "coverage": 0.01,  # so dear that it is only stretched when nothing else would help
+        "memory": max(1, *(app.memory_kb for app in apps)),
+        "mips": max(1, *(app.mips for app in apps)),
+        "airtime": max(app.rate_bps for app in apps) / bandwidth_bps,
+        "energy": max(100, *(app.power_w * app.lifetime_s for app in apps)),
+    }
+
+
+def shortage(problem: Problem, broken: Sequence[Violation]) -> Reason:
+    """The reason, from the rules that the nearest plan breaks."""
+    units = stretch_units(problem)
+    worst_first = sorted(broken, key=lambda each: -each.excess / units[each.cause])
+    cause = worst_first[0].cause
+    found = _listed([each.text for each in worst_first], "; ")
+    return Reason(cause, f"In the nearest plan found, {found}. {_CURES[cause]}")
+
+
+def _why_unservable(problem: Problem, point: Sequence[float], name: str) -> Reason:
+    topology = problem.topology
+    covering = topology.covering(point)
+    if not covering:
+        nearest = min(topology.nodes, key=lambda node: topology.distance_m(node, point))
+        return Reason(
+            "coverage",
+            f"No node covers {name}. The nearest, {nearest}, is "
+            f"{topology.distance_m(nearest, point):.1f} m away and senses "
+            f"{topology.nodes[nearest].sensing_range_m:g} m. Move the point or add a node.",
+        )
+    seeing = [node for node in covering if node in problem.nodes and problem.nodes[node].can_sense]
+    if not seeing:
+        return Reason(
+            "coverage",
+            f"Every node that covers {name} is offline or cannot sense: {_listed(covering)}. "
+            "Bring one back.",
+        )
+    connected = topology.reaching_a_sink(problem.nodes)
+    if connected.intersection(seeing):
+        spent = sorted(connected - topology.sinks - problem.budgets_j.keys())
+        return Reason(
+            "energy",
+            f"Every way to serve {name} needs a battery that would reach its reserve even asleep: "
+            f"{_listed(spent)}. {_CURES['energy']}",
+        )
+    return Reason(
+        "route",
+        f"No route leads to a sink from the nodes that cover {name}: {_listed(seeing)}. Bring "
+        f"offline nodes back, or add a relay; radios reach {topology.network.radio.range_m:.1f} m.",
+    )
+
+
+def _listed(items: Sequence[str], separator: str = ", ") -> str:
+    rest = len(items) - _MOST_NAMED
+    return separator.join(items[:_MOST_NAMED]) + (f" and {rest} more" if rest > 0 else "")

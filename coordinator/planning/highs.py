@@ -1,0 +1,33 @@
+"""The one boundary to the solver."""
+
+from typing import Any
+
+from pyomo.contrib.solver.common.results import TerminationCondition
+from pyomo.contrib.solver.solvers.highs import Highs
+
+from coordinator.planning.problem import Status
+
+# Every variable that an objective rewards is bounded, so "or unbounded" means infeasible too.
+_NO_PLAN_EXISTS = (
+    TerminationCondition.provenInfeasible,
+    TerminationCondition.infeasibleOrUnbounded,
+)
+
+
+def solve(model: Any, time_limit_s: float, **options: float | str) -> Status:  # noqa: ANN401
+    """Load the best solution into the model. Only a proof is ever called infeasible."""
+    results = Highs().solve(
+        model,
+        time_limit=time_limit_s,
+        threads=1,
+        solver_options=options,
+        load_solutions=False,
+        raise_exception_on_nonoptimal_result=False,
+    )
+    if results.termination_condition in _NO_PLAN_EXISTS:
+        return "infeasible"
+    if results.incumbent_objective is None:
+        return "timeout"
+    results.solution_loader.load_vars()
+    proved = results.termination_condition == TerminationCondition.convergenceCriteriaSatisfied
+    return "optimal" if proved else "feasible"

@@ -1,0 +1,101 @@
+"""What a planner is asked, and what it answers."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Literal
+
+from common.schema import Positive
+from coordinator.network import App
+from coordinator.planning.plan import Plan
+from coordinator.planning.topology import Topology
+
+Policy = Literal["mixed", "total", "max-min", "only-restrictions"]
+Airtime = Literal["all-links", "used-links"]
+Solver = Literal["paper"]
+Status = Literal["optimal", "feasible", "infeasible", "timeout"]
+Cause = Literal["coverage", "route", "energy", "airtime", "memory", "mips", "solver", "unprepared"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rules:
+    """How a site plans."""
+
+    policy: Policy = "mixed"
+    airtime: Airtime = "all-links"
+    solver: Solver = "paper"
+    time_limit_s: Positive = 10
+    gap_j: Positive = 1
+    """A plan this close to the best counts as optimal."""
+    seed: int = 0
+
+
+@dataclass(frozen=True)
+class NodeState:
+    """What is known now of a node that is online."""
+
+    energy_j: float
+    idle_w: float = 0
+    sleep_w: float = 0
+    can_sense: bool = True
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Place all of `apps`, whose lifetimes are what they have left, starting from `current`."""
+
+    topology: Topology
+    nodes: Mapping[str, NodeState]
+    apps: Mapping[str, App]
+    current: Plan = field(default_factory=Plan)
+    rules: Rules = field(default_factory=Rules)
+
+    @cached_property
+    def horizon_s(self) -> float:
+        """Idle and sleep draw are charged until the last application ends."""
+        return max((app.lifetime_s for app in self.apps.values()), default=0)
+
+    @cached_property
+    def budgets_j(self) -> dict[str, float]:
+        """What each battery can spend beyond its reserve and its sleep. Spent ones are left out."""
+        budgets = {
+            name: state.energy_j - node.reserve_j - state.sleep_w * self.horizon_s
+            for name, state in self.nodes.items()
+            if not (node := self.topology.nodes[name]).sink
+        }
+        return {name: joules for name, joules in budgets.items() if joules >= 0}
+
+    @cached_property
+    def usable(self) -> list[str]:
+        """The nodes that can take part, in the network's order."""
+        alive = self.budgets_j.keys() | (self.topology.sinks & self.nodes.keys())
+        reaching = self.topology.reaching_a_sink(alive)
+        return [name for name in self.topology.nodes if name in reaching]
+
+    def candidates(self, point: Sequence[float]) -> list[str]:
+        usable = set(self.usable)
+        covering = self.topology.covering(point)
+        return [name for name in covering if name in usable and self.nodes[name].can_sense]
+
+    def awake_j(self, node: str) -> float:
+        """What being active costs a node, over being asleep."""
+        state = self.nodes[node]
+        waking_j = 0 if node in self.current.routes else self.topology.network.costs.activation_j
+        return waking_j + (state.idle_w - state.sleep_w) * self.horizon_s
+
+
+@dataclass(frozen=True)
+class Reason:
+    """Why there is no plan: one word for programs, and sentences for people."""
+
+    cause: Cause
+    detail: str
+
+
+@dataclass(frozen=True)
+class Decision:
+    """A checked plan, or the reason for having none."""
+
+    status: Status
+    plan: Plan | None = None
+    reason: Reason | None = None

@@ -1,0 +1,89 @@
+"""Solves in a child process, because HiGHS can overrun its limit and Pyomo takes over stdout."""
+
+import logging
+import socket
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Callable
+from multiprocessing.connection import Connection
+
+from common.loop import Loop
+from coordinator.core.events import Solved
+from coordinator.planning.problem import Decision, Problem, Reason
+
+log = logging.getLogger(__name__)
+
+# Beyond the search itself: starting Python, building the model, and explaining a rejection.
+OVERHEAD_S = 20
+
+
+class SolverProcess:
+    """A `Planner` that keeps one worker warm, and replaces it if it hangs or dies."""
+
+    def __init__(self, loop: Loop, overhead_s: float = OVERHEAD_S) -> None:
+        self._loop = loop
+        self._overhead_s = overhead_s
+        self._closed = False
+        self._lock = threading.Lock()
+        self._start_worker()
+
+    @property
+    def pid(self) -> int:
+        return self._worker.pid
+
+    def solve(self, problem: Problem, done: Callable[[Solved], object]) -> None:
+        def wait() -> None:
+            started = time.perf_counter()
+            solved = Solved(self._ask(problem), time.perf_counter() - started)
+            self._loop.post(lambda: done(solved))
+
+        threading.Thread(target=wait, name="solve", daemon=True).start()
+
+    def close(self) -> None:
+        with self._lock:
+            self._closed = True
+            self._kill_worker()
+
+    def _ask(self, problem: Problem) -> Decision:
+        if self._worker.poll() is not None:
+            self._replace_worker()
+        deadline_s = 2 * problem.rules.time_limit_s + self._overhead_s
+        watchdog = threading.Timer(deadline_s, self._worker.kill)
+        watchdog.daemon = True
+        watchdog.start()
+        try:
+            self._pipe.send(problem)
+            decision: Decision = self._pipe.recv()
+        except (EOFError, OSError):
+            self._replace_worker()
+            detail = f"The solver crashed, or was stopped after {deadline_s:g} s. Submit again."
+            return Decision("timeout", reason=Reason("solver", detail))
+        finally:
+            watchdog.cancel()
+        return decision
+
+    def _replace_worker(self) -> None:
+        with self._lock:
+            if not self._closed:
+                log.warning("The solver process has stopped; starting another")
+                self._kill_worker()
+                self._pipe.close()
+                self._start_worker()
+
+    def _start_worker(self) -> None:
+        ours, theirs = socket.socketpair()
+        with theirs:
+            self._worker = subprocess.Popen(
+                [sys.executable, "-P", "-m", "coordinator.solver_worker", str(theirs.fileno())],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.DEVNULL,
+                pass_fds=[theirs.fileno()],
+                start_new_session=True,
+            )
+        self._pipe = Connection(ours.detach())
+
+    def _kill_worker(self) -> None:
+        self._worker.kill()
+        self._worker.communicate()

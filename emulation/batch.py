@@ -1,0 +1,55 @@
+"""`vsn-emu run`: a whole scenario in virtual time, in one process."""
+
+import time
+from collections.abc import Callable
+
+from nacl.signing import SigningKey
+
+from common.loop import Loop
+from common.schema import Json
+from common.timing import Timing
+from common.topics import Topics
+from coordinator import packing
+from coordinator.core.coordinator import Settings
+from coordinator.core.events import Solved
+from coordinator.planning.planner import decide
+from coordinator.planning.problem import Problem, Rules
+from coordinator.site import trust
+from emulation.bus import Bus
+from emulation.clocks import VirtualLoop
+from emulation.parts import modelled_hardware
+from emulation.playback import Listener, Playback
+from emulation.scenario import Scenario
+from emulation.virtual_site import Stage, VirtualSite
+
+# Nodes also report at every change, and between changes the forecast is exact.
+TIMING = Timing(heartbeat_s=6 * 3600)
+
+
+class InstantPlanner:
+    """Solves take no virtual time."""
+
+    def __init__(self, loop: Loop) -> None:
+        self._loop = loop
+        self.total_s = 0.0
+
+    def solve(self, problem: Problem, done: Callable[[Solved], object]) -> None:
+        started = time.perf_counter()
+        solved = Solved(decide(problem), time.perf_counter() - started)
+        self.total_s += solved.solve_s
+        self._loop.call_soon(lambda: done(solved))
+
+
+def run_scenario(scenario: Scenario, rules: Rules, listener: Listener = lambda _: None) -> Json:
+    """Give the listener each event of the run log, and return the summary."""
+    key = SigningKey.generate()
+    loop = VirtualLoop()
+    planner = InstantPlanner(loop)
+    stage = Stage(loop, Topics("run"), Bus(loop).transport, planner, modelled_hardware)
+    site = VirtualSite(Settings(scenario.network, trust(key), rules, TIMING), stage)
+    bundle = packing.pack(packing.locate("example:motion"), key)
+    playback = Playback(scenario, [bundle], stage, listener)
+    playback.open(then=site.start)
+    loop.run_while(lambda: not playback.done)
+    listener({"format": 1, "t": loop.now(), "event": "end", "energy_j": site.world.energies_j()})
+    return playback.summary(site.world) | {"solve_s": planner.total_s}

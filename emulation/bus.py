@@ -1,0 +1,80 @@
+"""A broker in memory: instant, ordered and lossless."""
+
+from collections.abc import Callable
+from functools import partial
+
+from paho.mqtt.client import topic_matches_sub
+
+from common.loop import Loop
+from common.transport import Handlers, Packet
+
+_Handler = Callable[[Packet], object]
+
+
+class Bus:
+    """Carries the same bytes on the same topics as MQTT would."""
+
+    def __init__(self, loop: Loop) -> None:
+        self.loop = loop
+        self._subscribers: dict[BusTransport, Handlers] = {}
+        self._retained: dict[str, Packet] = {}
+        self._audiences: dict[str, list[_Handler]] = {}
+
+    def transport(self, _client_id: str = "") -> "BusTransport":
+        return BusTransport(self)
+
+    def join(self, client: "BusTransport", handlers: Handlers) -> None:
+        self._subscribers[client] = handlers
+        self._audiences.clear()
+        for topic, packet in self._retained.items():
+            for handler in _matching(handlers, topic):
+                self.loop.call_soon(partial(handler, packet))
+
+    def leave(self, client: "BusTransport") -> None:
+        self._subscribers.pop(client, None)
+        self._audiences.clear()
+
+    def has(self, client: "BusTransport") -> bool:
+        return client in self._subscribers
+
+    def route(self, packet: Packet) -> None:
+        topic = packet.topic
+        if packet.retained:
+            self._retained[topic] = packet
+        if topic not in self._audiences:
+            subscribers = self._subscribers.values()
+            self._audiences[topic] = [h for each in subscribers for h in _matching(each, topic)]
+        for handler in self._audiences[topic]:
+            self.loop.call_soon(partial(handler, packet._replace(retained=False)))
+
+
+class BusTransport:
+    """One client of the bus."""
+
+    def __init__(self, bus: Bus) -> None:
+        self._bus = bus
+
+    def open(
+        self,
+        handlers: Handlers,
+        on_connect: Callable[[], object],
+        will: Packet | None = None,  # noqa: ARG002 - a client in memory never vanishes
+    ) -> None:
+        self._bus.loop.call_soon(on_connect)
+        self._bus.join(self, handlers)
+
+    def publish(self, packet: Packet) -> bool:
+        if connected := self._bus.has(self):
+            self._bus.route(packet)
+        return connected
+
+    def close(self) -> None:
+        self._bus.leave(self)
+
+
+def _matching(handlers: Handlers, topic: str) -> list[_Handler]:
+    return [
+        handler
+        for wanted, handler in handlers.items()
+        if wanted == topic or ("+" in wanted and topic_matches_sub(wanted, topic))
+    ]

@@ -1,0 +1,17 @@
+"""The `vsn-emu` command."""
+
+import argparse
+from collections.abc import Sequence
+from importlib.metadata import version
+
+from common.command_line import run_command
+from emulation.commands import run, scenario, up
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(prog="vsn-emu", description="Run VSN on virtual nodes.")
+    parser.add_argument("--version", action="version", version=version("vsn"))
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for module in (scenario, run, up):
+        module.register(commands)
+    return run_command(parser, argv)

@@ -1,0 +1,61 @@
+"""Time that jumps from event to event, and time that runs fast and can pause."""
+
+import math
+import time
+from collections.abc import Callable
+
+from common.loop import Callback, Loop
+
+
+class VirtualLoop(Loop):
+    """A loop with no threads and no waiting."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._now = 0.0
+
+    def now(self) -> float:
+        return self._now
+
+    def post(self, callback: Callback) -> None:
+        self.call_soon(callback)
+
+    def run_until(self, when: float) -> None:
+        """Play everything up to and including that instant."""
+        while self._next_time() <= when:
+            self._step()
+        self._now = max(self._now, when)
+
+    def run_while(self, condition: Callable[[], bool]) -> None:
+        """Play until the condition fails, then finish that instant."""
+        while condition() and self._next_time() < math.inf:
+            self._step()
+        self.run_until(self._now)
+
+    def _step(self) -> None:
+        self._now = max(self._now, self._next_time())
+        self._run_next()
+
+
+class ScenarioClock:
+    """Runs at `speed` times wall time, from 0. It starts paused."""
+
+    def __init__(self, speed: float) -> None:
+        self._speed = speed
+        self._paused_at_s = 0.0
+        self._resumed_wall_s: float | None = None
+
+    def now(self) -> float:
+        if self._resumed_wall_s is None:
+            return self._paused_at_s
+        return self._paused_at_s + (time.monotonic() - self._resumed_wall_s) * self._speed
+
+    def wall_seconds_until(self, when: float) -> float:
+        ahead_s = when - self.now()
+        return math.inf if ahead_s > 0 and self._resumed_wall_s is None else ahead_s / self._speed
+
+    def pause(self) -> None:
+        self._paused_at_s, self._resumed_wall_s = self.now(), None
+
+    def resume(self) -> None:
+        self._paused_at_s, self._resumed_wall_s = self.now(), time.monotonic()

@@ -1,0 +1,1 @@
+"""The subcommands of `vsn-emu`. Each module has a `register` that adds its own."""

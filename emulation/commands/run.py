@@ -1,0 +1,36 @@
+"""`vsn-emu run`."""
+
+import argparse
+import contextlib
+from pathlib import Path
+
+from common.schema import Json
+from coordinator.commands import options
+from coordinator.planning.problem import Rules
+from emulation.commands import playing
+from emulation.scenario import load_scenario
+from emulation.terminal import RunProgress
+
+
+def register(commands: options.Commands) -> None:
+    parser = options.add_command(commands, "run", run)
+    parser.add_argument("scenario", type=Path, help="a JSON or TOML file")
+    playing.add_options(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    """Play a scenario in virtual time, and print a summary."""
+    scenario = load_scenario(args.scenario)
+    from emulation.batch import run_scenario  # noqa: PLC0415 - Pyomo takes a second to load
+
+    with (
+        playing.run_log(args) as log,
+        contextlib.closing(RunProgress(len(scenario.apps))) as progress,
+    ):
+
+        def listener(record: Json) -> None:
+            log(record)
+            progress.event(record)
+
+        summary = run_scenario(scenario, options.rules_from(args, Rules()), listener)
+    playing.print_summary(args, summary)

@@ -1,0 +1,86 @@
+"""`vsn-emu scenario`."""
+
+import argparse
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+from common.command_line import positive_number, whole_number
+from common.errors import InputError, in_file
+from common.physics import RadioModel
+from common.schema import parse
+from coordinator.commands import options
+from coordinator.network import Node
+from coordinator.planning.topology import topology_of
+from emulation import generator
+from emulation.layouts import read_layout
+from emulation.scenario import Scenario, scenario_json
+
+MOST_NODES = 5000
+
+
+def register(commands: options.Commands) -> None:
+    parser = options.add_command(commands, "scenario", scenario)
+    parser.add_argument("--seed", type=whole_number, default=0, help="default: %(default)s")
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument("--nodes", type=whole_number, help=f"default: {generator.PAPER_NODES}")
+    where.add_argument(
+        "--layout", type=Path, metavar="FILE", help="a table of id, x, y and maybe z"
+    )
+    parser.add_argument("--sinks", metavar="A,B", help="ids in the layout (default: one in 18)")
+    parser.add_argument(
+        "--apps", type=whole_number, default=generator.PAPER_APPS, help="default: %(default)s"
+    )
+    parser.add_argument(
+        "--max-power-dbm",
+        type=float,
+        default=RadioModel.max_power_dbm,
+        metavar="DBM",
+        help="the radios' full power (default: %(default)s, which reaches 33.7 m)",
+    )
+    parser.add_argument(
+        "--sensing-range-m",
+        type=positive_number,
+        default=Node.sensing_range_m,
+        metavar="METRES",
+        help="how far cameras see (default: %(default)s)",
+    )
+    parser.add_argument(
+        "-o", "--output", type=Path, metavar="FILE", help="default: standard output"
+    )
+
+
+def scenario(args: argparse.Namespace) -> None:
+    """Write a random scenario, in the paper's manner or on a real layout."""
+    radio = parse(RadioModel, {"max_power_dbm": args.max_power_dbm})
+    made = _on_layout(args, radio) if args.layout else _at_random(args, radio)
+    if args.output:
+        args.output.write_text(scenario_json(made), encoding="utf-8")
+    else:
+        sys.stdout.write(scenario_json(made))
+
+
+def _at_random(args: argparse.Namespace, radio: RadioModel) -> Scenario:
+    nodes = generator.PAPER_NODES if args.nodes is None else args.nodes
+    if args.sinks:
+        raise InputError("there is no layout to choose from", "Add --layout.", place="--sinks")
+    if not 1 <= nodes <= MOST_NODES:
+        raise InputError(f"{nodes} is not allowed", f"Give 1 to {MOST_NODES}.", place="--nodes")
+    return generator.random_scenario(args.seed, nodes, args.apps, radio, args.sensing_range_m)
+
+
+def _on_layout(args: argparse.Namespace, radio: RadioModel) -> Scenario:
+    if args.output and args.output.exists() and args.output.resolve() == args.layout.resolve():
+        problem = "the scenario would overwrite the layout"
+        raise InputError(problem, "Name another file.", file=args.output)
+    layout = [replace(n, sensing_range_m=args.sensing_range_m) for n in read_layout(args.layout)]
+    sinks = [name.strip() for name in args.sinks.split(",")] if args.sinks else []
+    with in_file(args.layout):
+        made = generator.layout_scenario(args.seed, layout, sinks, args.apps, radio)
+    topology = topology_of(made.network)
+    if stranded := sorted(topology.nodes.keys() - topology.reaching_a_sink(topology.nodes)):
+        sys.stderr.write(
+            f"Warning: {len(stranded)} nodes, such as {stranded[0]}, cannot reach a sink with a "
+            f"range of {radio.range_m:.1f} m. Raise --max-power-dbm, or name more --sinks.\n"
+        )
+    return made

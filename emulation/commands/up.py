@@ -1,0 +1,113 @@
+"""`vsn-emu up`."""
+
+import argparse
+import contextlib
+import fcntl
+import os
+import shlex
+import sys
+import tempfile
+from pathlib import Path
+
+from nacl.signing import SigningKey
+
+from common.command_line import positive_number
+from common.errors import InputError
+from common.mqtt import Broker
+from common.schema import Json, parse, plain
+from coordinator import site as sites
+from coordinator.commands import options
+from coordinator.planning.problem import Rules
+from emulation.commands import playing
+from emulation.embedded_broker import embedded_broker
+from emulation.generator import random_scenario
+from emulation.scenario import Scenario, load_scenario
+from emulation.terminal import Commentary
+from emulation.testbed import Audience, Testbed
+
+DEMO_SEED = 0
+DEFAULT_SPEED = 600
+
+
+def register(commands: options.Commands) -> None:
+    parser = options.add_command(commands, "up", up)
+    parser.add_argument("scenario", type=Path, nargs="?", help="default: the paper's set-up")
+    parser.add_argument("--broker", metavar="URL", help="default: an embedded one, on loopback")
+    parser.add_argument(
+        "--speed",
+        type=positive_number,
+        default=DEFAULT_SPEED,
+        metavar="X",
+        help="scenario seconds in each real second (default: %(default)s)",
+    )
+    parser.add_argument(
+        "--site",
+        type=Path,
+        metavar="DIR",
+        help="where to write what `vsn --site DIR` needs (default: a temporary folder)",
+    )
+    parser.add_argument("--name", default="testbed", help="the site's name (default: %(default)s)")
+    parser.add_argument(
+        "--exit-when-done", action="store_true", help="stop when the last application has ended"
+    )
+    playing.add_options(parser)
+
+
+def up(args: argparse.Namespace) -> None:
+    """Play a scenario live over MQTT, until Ctrl-C."""
+    scenario = load_scenario(args.scenario) if args.scenario else random_scenario(DEMO_SEED)
+    commentary = Commentary()
+    with contextlib.ExitStack() as stack:
+        folder = args.site or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="vsn-")))
+        key = _claim(folder, stack)
+        log = stack.enter_context(playing.run_log(args))
+        url = args.broker or str(stack.enter_context(embedded_broker()))
+        settings = {
+            "name": args.name,
+            "broker": url,
+            "emulated": True,
+            "trusted_keys": sites.trust(key),
+            "planner": plain(options.rules_from(args, Rules())),
+        }
+        site = sites.Site.write(folder, parse(sites.SiteConfig, settings), scenario.network, key)
+
+        def on_event(record: Json) -> None:
+            log(record)
+            commentary.event(record)
+
+        welcome = _welcome(scenario, folder, site.broker, args.speed)
+        audience = Audience(lambda: commentary.say(welcome), on_event, commentary.result)
+        testbed = Testbed(scenario, site, args.speed, audience)
+        summary = testbed.play(exit_when_done=args.exit_when_done)
+    playing.print_summary(args, summary)
+
+
+def _claim(folder: Path, stack: contextlib.ExitStack) -> SigningKey:
+    """Take the folder for this run. An earlier testbed's key is kept, so its bundles still work."""
+    folder.mkdir(parents=True, exist_ok=True)
+    handle = os.open(folder, os.O_RDONLY)
+    stack.callback(os.close, handle)
+    try:
+        fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        cure = "Stop that one, or choose another folder with --site."
+        raise InputError("a testbed is running here", cure, file=folder) from None
+    if not any(folder.iterdir()):
+        return SigningKey.generate()
+    if (folder / sites.CONFIG_FILE).exists() and (site := sites.Site.open(folder)).config.emulated:
+        return site.signing_key()
+    problem = "this folder is not empty, and not a testbed's"
+    raise InputError(problem, "Choose another with --site.", file=folder)
+
+
+def _welcome(scenario: Scenario, folder: Path, broker: Broker, speed: float) -> str:
+    sink = next(node for node in scenario.nodes if node.sink)
+    vsn = Path(sys.argv[0]).with_name("vsn")
+    return (
+        f"{len(scenario.nodes)} nodes are online on {broker}, at {speed:g} times real time. "
+        "Ctrl-C stops them.\nFrom another terminal:\n"
+        f"  export VSN_SITE={shlex.quote(str(folder.absolute()))}\n"
+        f"  {shlex.quote(str(vsn.absolute()))} submit example:motion --id mine "
+        f"--point={sink.x:g},{sink.y:g} --lifetime 12h\n"
+        f"  {shlex.quote(str(vsn.absolute()))} results mine\n"
+    )

@@ -1,0 +1,66 @@
+"""The scenario file: a network, and the applications that arrive at it."""
+
+import itertools
+import json
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Annotated, TypeVar
+
+from common import files
+from common.errors import InputError
+from common.schema import between, plain, require_unique
+from coordinator.network import App, Network
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Arrival(App):
+    """An application, and when it asks to run."""
+
+    arrival_s: Annotated[float, between(0, 10**9)]
+
+    @property
+    def app(self) -> App:
+        return _narrowed(self, App)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scenario(Network):
+    """Everything that a run depends on."""
+
+    apps: tuple[Arrival, ...] = ()
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.require_sink()
+        require_unique([app.id for app in self.apps], "apps")
+        for index, (before, app) in enumerate(itertools.pairwise(self.apps), start=1):
+            if app.arrival_s < before.arrival_s:
+                problem = f"{app.id} arrives before {before.id}, which is listed above it"
+                cure = "List applications in order of arrival."
+                raise InputError(problem, cure, place=f"apps[{index}].arrival_s")
+
+    @property
+    def network(self) -> Network:
+        return _narrowed(self, Network)
+
+
+def load_scenario(path: Path) -> Scenario:
+    return files.load(Scenario, path)
+
+
+def scenario_json(scenario: Scenario) -> str:
+    """One node or application a line, without the values that are defaults."""
+    entries = []
+    for key, value in {"format": scenario.format, **plain(scenario)}.items():
+        if isinstance(value, list):
+            rows = ",\n".join(f"  {json.dumps({'id': row['id'], **row})}" for row in value)
+            entries.append(f'"{key}": [\n{rows}]')
+        else:
+            entries.append(f'"{key}": {json.dumps(value)}')
+    return "{" + ",\n ".join(entries) + "}\n"
+
+
+def _narrowed(record: object, kind: type[T]) -> T:
+    return kind(**{field.name: getattr(record, field.name) for field in fields(kind)})  # type: ignore[arg-type]

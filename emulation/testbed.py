@@ -1,0 +1,163 @@
+"""`vsn-emu up`: a scenario live, over real MQTT, with real application processes."""
+
+import contextlib
+import logging
+import os
+import resource
+import tempfile
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from common.command_line import CommandError
+from common.errors import InputError
+from common.loop import LiveLoop
+from common.mqtt import MqttTransport
+from common.schema import Json
+from common.strict_json import parse_json
+from common.timing import Timing
+from common.topics import ANY
+from common.transport import Packet
+from coordinator import packing
+from coordinator.core.coordinator import Settings
+from coordinator.core.events import Solved
+from coordinator.planning.problem import Problem
+from coordinator.site import Site
+from coordinator.solver_process import SolverProcess
+from emulation.clocks import ScenarioClock
+from emulation.parts import LiveWorkshop
+from emulation.playback import Listener, Playback
+from emulation.scenario import Scenario
+from emulation.virtual_site import Stage, VirtualSite
+
+log = logging.getLogger(__name__)
+
+# paho waits with select(), which stops at 1,024 descriptors, and a node takes four.
+MOST_NODES = 200
+_OPEN_FILES = 8192
+_START_S = 60
+_LAST_RESULTS_S = 0.5
+_EXAMPLES = ("example:motion", "example:thumbnails")
+
+
+@dataclass(frozen=True)
+class Audience:
+    """Who is told what happens."""
+
+    on_ready: Callable[[], object]
+    on_event: Listener
+    on_result: Listener
+
+
+class _PausingPlanner:
+    """The scenario's clock stands still while the coordinator solves."""
+
+    def __init__(self, process: SolverProcess, clock: ScenarioClock) -> None:
+        self._process = process
+        self._clock = clock
+
+    def solve(self, problem: Problem, done: Callable[[Solved], object]) -> None:
+        def resume(solved: Solved) -> None:
+            self._clock.resume()
+            done(solved)
+
+        self._clock.pause()
+        self._process.solve(problem, resume)
+
+
+class Testbed:
+    """Every virtual node is an MQTT client of its own."""
+
+    def __init__(self, scenario: Scenario, site: Site, speed: float, audience: Audience) -> None:
+        if len(scenario.nodes) > MOST_NODES:
+            problem = f"a live testbed holds {MOST_NODES} nodes, not {len(scenario.nodes)}"
+            raise InputError(problem, "Use `vsn-emu run` for larger scenarios.")
+        self._scenario = scenario
+        self._site = site
+        self._speed = speed
+        self._audience = audience
+        self._clock = ScenarioClock(speed)
+        self._loop = LiveLoop(self._clock)
+        self._ready = False
+        self._results = self._result_bytes = 0
+
+    def play(self, *, exit_when_done: bool) -> Json:
+        """Until interrupted, or until the scenario is over. Returns the summary."""
+        _allow_open_files()
+        site, loop, key = self._site, self._loop, self._site.signing_key()
+        config = site.config
+        timing = Timing().scaled(self._speed)
+        settings = Settings(self._scenario.network, config.trusted_keys, config.planner, timing)
+        bundles = [packing.pack(packing.locate(name), key) for name in _EXAMPLES]
+
+        with contextlib.ExitStack() as stack:
+            caches = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="vsn-nodes-")))
+            workshop = LiveWorkshop(caches, config.trusted_keys)
+            solver = stack.enter_context(contextlib.closing(SolverProcess(loop)))
+            planner = _PausingPlanner(solver, self._clock)
+            stage = Stage(loop, site.topics, self._connect, planner, workshop, os.urandom(3).hex())
+            virtual = stack.enter_context(contextlib.closing(VirtualSite(settings, stage)))
+
+            def on_event(record: Json) -> None:
+                self._audience.on_event(record)
+                stop_if_done()
+
+            def on_start() -> None:
+                self._ready = True
+                self._audience.on_ready()
+                self._clock.resume()
+                stop_if_done()
+
+            def stop_if_done() -> None:
+                if exit_when_done and playback.done:
+                    self._after_wall_time(_LAST_RESULTS_S, loop.stop)
+
+            playback = Playback(self._scenario, bundles, stage, on_event)
+            playback.on_start = on_start
+            stack.callback(playback.close)
+            listener = self._connect(site.topics.client_id("results"))
+            stack.callback(listener.close)
+            listener.open({site.topics.results(ANY, ANY, ANY): self._on_result}, lambda: None)
+            playback.open(then=virtual.start)
+            self._after_wall_time(_START_S, self._require_ready)
+            with contextlib.suppress(KeyboardInterrupt):
+                loop.run()
+            self._clock.pause()
+            produced = workshop.produced_bytes
+            return playback.summary(virtual.world) | {
+                "delivery_ratio": self._result_bytes / produced if produced else 1,
+                "results_delivered": self._results,
+            }
+
+    def _connect(self, client_id: str) -> MqttTransport:
+        return MqttTransport(self._loop, self._site.broker, client_id, self._on_trouble)
+
+    def _on_trouble(self, trouble: str) -> None:
+        if not self._ready:
+            raise CommandError(f"{trouble}. Check --broker, or leave it out for the embedded one.")
+        log.warning(trouble)
+
+    def _require_ready(self) -> None:
+        if not self._ready:
+            raise CommandError(f"The nodes did not all come online within {_START_S} s.")
+
+    def _on_result(self, packet: Packet) -> None:
+        with contextlib.suppress(InputError):
+            result = parse_json(packet.payload)
+            if isinstance(result, dict) and isinstance(result.get("bytes"), int):
+                self._results += 1
+                self._result_bytes += result["bytes"]
+                self._audience.on_result(result)
+
+    def _after_wall_time(self, seconds: float, callback: Callable[[], object]) -> None:
+        timer = threading.Timer(seconds, self._loop.post, [callback])
+        timer.daemon = True
+        timer.start()
+
+
+def _allow_open_files() -> None:
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    wanted = _OPEN_FILES if hard == resource.RLIM_INFINITY else min(hard, _OPEN_FILES)
+    if soft != resource.RLIM_INFINITY and soft < wanted:
+        resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))

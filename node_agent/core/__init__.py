@@ -1,0 +1,1 @@
+"""The agent's logic. It takes events and the time, returns actions, and does no I/O."""

@@ -1,0 +1,170 @@
+"""What the agent's core is told, and what it asks its shell to do.
+
+Each start of a task has its own `run` number, so that news of a stopped process is harmless.
+"""
+
+from dataclasses import dataclass
+
+from common.messages import Downlink, Route, Task, Uplink
+from common.results import Result
+
+
+@dataclass(frozen=True)
+class Connected:
+    """The broker is there, perhaps again."""
+
+
+@dataclass(frozen=True)
+class Received:
+    """The coordinator has spoken."""
+
+    message: Downlink
+
+
+@dataclass(frozen=True)
+class Measured:
+    """The answer to `Measure`."""
+
+    energy_j: float | None
+    estimated: bool = False
+
+
+@dataclass(frozen=True)
+class Cached:
+    """The answer to `Store`: all that the cache now holds, and why this bundle is not there."""
+
+    bundle: str
+    held: frozenset[str]
+    fault: str = ""
+
+
+@dataclass(frozen=True)
+class Produced:
+    """A task has a result."""
+
+    run: int
+    data: bytes
+    is_json: bool
+
+
+@dataclass(frozen=True)
+class Exited:
+    """A task has stopped of its own accord."""
+
+    run: int
+    fault: str
+
+
+@dataclass(frozen=True)
+class CameraState:
+    """The camera gave its first frame, or failed with `fault`."""
+
+    fault: str = ""
+
+
+@dataclass(frozen=True)
+class Heard:
+    """The radio has received a frame."""
+
+    frame: bytes
+
+
+@dataclass(frozen=True)
+class Dropped:
+    """Something was lost outside the core, and should be counted."""
+
+    counter: str
+
+
+@dataclass(frozen=True)
+class Tick:
+    """Time has passed."""
+
+
+Event = (
+    Connected
+    | Received
+    | Measured
+    | Cached
+    | Produced
+    | Exited
+    | CameraState
+    | Heard
+    | Dropped
+    | Tick
+)
+
+
+@dataclass(frozen=True)
+class Tell:
+    """Publish to the coordinator."""
+
+    message: Uplink
+
+
+@dataclass(frozen=True)
+class Measure:
+    """Read the battery, then come back with `Measured`."""
+
+
+@dataclass(frozen=True)
+class Store:
+    """Cache a verified bundle without evicting any of `keep`, then come back with `Cached`."""
+
+    bundle: str
+    data: bytes
+    keep: frozenset[str]
+
+
+@dataclass(frozen=True)
+class SetLoad:
+    """The node is now active or not, and its tasks declare this much power."""
+
+    active: bool
+    tasks_w: float
+
+
+@dataclass(frozen=True)
+class SwitchCamera:
+    """Power the camera up or down."""
+
+    on: bool
+
+
+@dataclass(frozen=True)
+class Start:
+    """Run a task's bundle."""
+
+    run: int
+    task: Task
+
+
+@dataclass(frozen=True)
+class Stop:
+    """End a run. Every `Start` gets one, even if its process has died."""
+
+    run: int
+
+
+@dataclass(frozen=True)
+class Aim:
+    """Point the radio at the next hop, or at no one."""
+
+    route: Route | None
+
+
+@dataclass(frozen=True)
+class Transmit:
+    """Send a frame to the next hop."""
+
+    frame: bytes
+
+
+@dataclass(frozen=True)
+class Deliver:
+    """Publish a result. Only sinks do."""
+
+    result: Result
+
+
+Action = Tell | Measure | Store | SetLoad | SwitchCamera | Start | Stop | Aim | Transmit | Deliver
