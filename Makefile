@@ -30,9 +30,9 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/runtime: pyproject.toml requirements.lock | $(BIN)/python
-	$(BIN)/pip install --quiet --no-compile --constraint requirements.lock --editable .
+	$(BIN)/pip install --quiet --constraint requirements.lock --editable .
 	@touch $@
 
 .venv/dev: pyproject.toml requirements.lock | $(BIN)/python
-	$(BIN)/pip install --quiet --no-compile --constraint requirements.lock --editable '.[dev]'
+	$(BIN)/pip install --quiet --constraint requirements.lock --editable '.[dev]'
 	@touch $@ .venv/runtime

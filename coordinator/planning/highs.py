@@ -12,6 +12,8 @@ _NO_PLAN_EXISTS = (
     TerminationCondition.provenInfeasible,
     TerminationCondition.infeasibleOrUnbounded,
 )
+# This heuristic adds a fixed cost to each solve, and on these models finds nothing better.
+_DEFAULTS: dict[str, float | str] = {"mip_heuristic_run_feasibility_jump": False}
 
 
 def solve(model: Any, time_limit_s: float, **options: float | str) -> Status:  # noqa: ANN401
@@ -20,7 +22,7 @@ def solve(model: Any, time_limit_s: float, **options: float | str) -> Status:  #
         model,
         time_limit=time_limit_s,
         threads=1,
-        solver_options=options,
+        solver_options=_DEFAULTS | options,
         load_solutions=False,
         raise_exception_on_nonoptimal_result=False,
     )

@@ -8,11 +8,7 @@ from coordinator.planning.problem import Decision, Problem, Reason
 
 # An explanation needs a near plan, not the nearest, and must not cost much more than the verdict.
 _EXPLAIN_LIMIT_S = 2
-_EXPLAINING: dict[str, float | str] = {
-    "presolve": "off",
-    "mip_rel_gap": 0.5,
-    "mip_heuristic_run_feasibility_jump": False,
-}
+_EXPLAINING: dict[str, float | str] = {"presolve": "off", "mip_rel_gap": 0.5}
 _CAREFUL: dict[str, float | str] = {"presolve": "off", "mip_feasibility_tolerance": 1e-8}
 
 
