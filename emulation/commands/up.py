@@ -25,7 +25,7 @@ from emulation.scenario import Scenario, load_scenario
 from emulation.terminal import Commentary
 from emulation.testbed import Audience, Testbed
 
-DEMO_SEED = 0
+DEMO_SEED = 4  # its second arrival already moves a task
 DEFAULT_SPEED = 600
 
 
