@@ -1,0 +1,71 @@
+"""Keeps the battery's count on disk."""
+
+import json
+import logging
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from common.errors import InputError
+from common.files import load, write_atomically
+from common.schema import Format1, NonNegative, plain
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Saved:
+    """The content of the state file."""
+
+    format: Format1 = 1
+    energy_j: NonNegative
+    guessed: bool = False
+    """The true count was lost, and nothing has set it since."""
+    swaps: tuple[str, ...] = ()
+
+
+class GaugeFile:
+    """Never raises.
+
+    A spare copy is written at each swap. If the main file is damaged, the spare still knows the
+    old swaps, so that a repeat of one cannot pass for a fresh battery.
+    """
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._spare = path.with_name(f"{path.name}.spare")
+        self._written: Saved | None = None
+        self.failing = False
+
+    def load(self, capacity_j: float) -> Saved:
+        try:
+            self._written = load(Saved, self._path)
+        except InputError as error:
+            lost = not isinstance(error.__cause__, FileNotFoundError)
+            saved = Saved(energy_j=capacity_j)
+            with suppress(InputError):
+                saved, lost = load(Saved, self._spare), True
+            if lost:
+                log.warning(
+                    "The battery's count is a guess until a swap is recorded: %s: %s",
+                    self._path,
+                    error.problem,
+                )
+            return replace(saved, guessed=lost)
+        return self._written
+
+    def save(self, saved: Saved) -> None:
+        if saved == self._written:
+            return
+        data = json.dumps(plain(saved, with_defaults=True)).encode()
+        try:
+            self._path.parent.mkdir(parents=True, exist_ok=True)
+            write_atomically(self._path, data)
+            if saved.swaps != (self._written.swaps if self._written else ()):
+                write_atomically(self._spare, data)
+        except OSError as error:
+            if not self.failing:
+                log.warning("The battery's count will not survive a reboot: %s", error)
+            self.failing = True
+        else:
+            self._written, self.failing = saved, False

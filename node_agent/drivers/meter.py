@@ -1,0 +1,21 @@
+"""What every energy meter offers."""
+
+from typing import NamedTuple, Protocol
+
+
+class Reading(NamedTuple):
+    """The battery at one moment."""
+
+    power_w: float
+    """Positive while it discharges."""
+    energy_j: float | None = None
+    """What is left, where the device itself knows."""
+
+
+class Meter(Protocol):
+    """Finds its device on the first `read`, and again after a failure."""
+
+    def read(self) -> Reading:
+        """May wait a few seconds. Raises OSError with the fault and its cure."""
+
+    def close(self) -> None: ...
