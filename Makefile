@@ -7,7 +7,7 @@ demo: .venv/runtime
 	@exec $(BIN)/vsn-emu up --site demo-site
 
 test: lint
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
 lint: .venv/dev
 	$(BIN)/ruff check .

@@ -76,8 +76,11 @@ class AgentService:
         self._set_alarm()
 
     def _set_alarm(self) -> None:
-        # Rounded up, or the alarm could ring a hair before the deadline for ever.
-        self._alarm.set(math.nextafter(self._booted_s + self._core.deadline_s, math.inf))
+        deadline_s = self._core.deadline_s
+        when = self._booted_s + deadline_s
+        # If the sum was rounded down, the alarm would ring a hair too early for ever.
+        early = when - self._booted_s < deadline_s
+        self._alarm.set(math.nextafter(when, math.inf) if early else when)
 
     def _perform(self, action: events.Action) -> None:  # noqa: C901 - one case an action
         hardware = self._hardware

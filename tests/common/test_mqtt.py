@@ -1,0 +1,69 @@
+import asyncio
+import contextlib
+
+import pytest
+from amqtt.client import MQTTClient
+
+from common.errors import InputError
+from common.mqtt import Broker
+from emulation.embedded_broker import embedded_broker
+from tests.support.listener import Listener
+from tests.support.waiting import PATIENCE_S, until
+
+
+@pytest.fixture(params=["embedded", "mosquitto"])
+def broker(request):
+    if request.param == "mosquitto":
+        yield Broker.from_url(request.getfixturevalue("mosquitto").url)
+    else:
+        with embedded_broker() as address:
+            yield address
+
+
+async def test_another_mqtt_library_can_talk_to_ours(broker):
+    theirs = MQTTClient(config={"auto_reconnect": False})
+    await theirs.connect(str(broker))
+    await theirs.subscribe([("down/#", 1)])
+    with contextlib.closing(await asyncio.to_thread(Listener, broker, "up/+")) as ours:
+        assert ours.publish("down/a", b"ping")
+        assert (await theirs.deliver_message(PATIENCE_S)).data == b"ping"
+        await theirs.publish("up/a", b"pong", qos=1)
+        await asyncio.to_thread(until, lambda: ours.packets, "the answer")
+        assert ours.packets[0].payload == b"pong"
+    await theirs.disconnect()
+
+
+def test_only_subscribed_topics_are_handed_over(broker):
+    with contextlib.closing(Listener(broker, "a/#")) as first:
+        first.publish("a/kept", b"for first", retained=True)
+        until(lambda: first.packets, "the retained message")
+        with contextlib.closing(Listener(broker, "b/#")) as second:
+            first.publish("b/now", b"for second")
+            until(lambda: second.packets, "the message")
+            assert [packet.topic for packet in second.packets] == ["b/now"]
+
+
+def test_subscriptions_return_with_the_broker(mosquitto):
+    with contextlib.closing(Listener(Broker.from_url(mosquitto.url), "t")) as client:
+        mosquitto.stop()
+        until(lambda: client.troubles, "the loss to be noticed")
+        assert not client.publish("t", b"while away")
+        mosquitto.start()
+        until(lambda: client.connections == 2, "a new connection")
+        assert client.publish("t", b"back")
+        assert until(lambda: client.packets, "the message")[0].payload == b"back"
+
+
+def test_a_password_is_never_shown():
+    broker = Broker.from_url("mqtt://ada:p%40ss@[::1]:1999")
+    assert (broker.host, broker.port, broker.password) == ("::1", 1999, "p@ss")
+    assert "p@ss" not in f"{broker} {broker!r}"
+
+
+@pytest.mark.parametrize(
+    "url", ["host", "http://host", "mqtt://", "mqtt://a:secret@h:port", "mqtt://a..b"]
+)
+def test_a_bad_address_is_refused(url):
+    with pytest.raises(InputError, match="not a broker's address") as caught:
+        Broker.from_url(url)
+    assert "secret" not in str(caught.value)

@@ -1,0 +1,47 @@
+"""Every reference scenario, shortened, under every policy, before the independent judge."""
+
+import json
+import subprocess
+import sys
+from typing import get_args
+
+import pytest
+
+from coordinator.planning.problem import Policy
+from emulation.cli import main
+from tests.support import needs
+
+SCENARIOS = ["paper-1", "paper-2", "paper-3", "unlike-parts", "intel-lab"]
+ARRIVALS = 7
+
+
+def judged(name, tmp_path, capsys, policy="mixed", airtime="all-links"):
+    document = json.loads(needs.reference(f"scenarios/{name}.json").read_text())
+    del document["apps"][ARRIVALS:]
+    scenario, log = tmp_path / "scenario.json", tmp_path / "run.jsonl"
+    scenario.write_text(json.dumps(document))
+    options = ["--policy", policy, "--airtime", airtime, "--time-limit", "1", "--json"]
+    assert main(["run", str(scenario), "--log", str(log), *options]) == 0
+    summary = json.loads(capsys.readouterr().out)
+
+    judge = [sys.executable, needs.reference("judge.py"), scenario, log, "--airtime", airtime]
+    verdict = subprocess.run(judge, capture_output=True, text=True, check=False)
+    assert verdict.returncode == 0, verdict.stdout
+    assert json.loads(verdict.stdout).items() <= summary.items()
+    assert summary["offered"] == ARRIVALS
+    assert summary["completed"] == summary["admitted"] > 0
+    assert summary["delivery_ratio"] == pytest.approx(1)
+
+
+def test_no_reference_scenario_is_left_out():
+    assert {path.stem for path in needs.reference("scenarios").iterdir()} == set(SCENARIOS)
+
+
+@pytest.mark.parametrize("policy", get_args(Policy))
+@pytest.mark.parametrize("name", SCENARIOS)
+def test_the_judge_accepts(name, policy, tmp_path, capsys):
+    judged(name, tmp_path, capsys, policy)
+
+
+def test_the_judge_accepts_used_links(tmp_path, capsys):
+    judged("paper-1", tmp_path, capsys, airtime="used-links")

@@ -1,0 +1,96 @@
+"""The real coordinator and real agents, joined in memory, with an owner to talk to them."""
+
+import base64
+import itertools
+import json
+
+from common.timing import Timing
+from common.topics import ANY, Topics
+from common.transport import Packet
+from coordinator import api
+from coordinator.core.coordinator import Settings
+from coordinator.planning.problem import Rules
+from emulation.batch import InstantPlanner
+from emulation.bus import Bus
+from emulation.clocks import VirtualLoop
+from emulation.parts import modelled_hardware
+from emulation.virtual_site import Stage, VirtualSite
+from tests.support.builders import TRUSTED, example
+
+
+class FilteredBus(Bus):
+    def __init__(self, loop):
+        super().__init__(loop)
+        self.drops = lambda _packet: False
+        self.carried = []
+
+    def route(self, packet):
+        if not self.drops(packet):
+            self.carried.append(packet)
+            super().route(packet)
+
+
+class SlowPlanner(InstantPlanner):
+    delay_s = 0
+
+    def solve(self, problem, done):
+        at_s = self._loop.now() + self.delay_s
+        super().solve(problem, lambda solved: self._loop.call_at(at_s, lambda: done(solved)))
+
+
+class Bench:
+    def __init__(self, network, timing=None, workshop=modelled_hardware, **rules):
+        self.loop = VirtualLoop()
+        self.bus = FilteredBus(self.loop)
+        self.topics = Topics("bench")
+        self.planner = SlowPlanner(self.loop)
+        self.events, self.replies = [], {}
+        self._ids = itertools.count()
+        stage = Stage(self.loop, self.topics, self.bus.transport, self.planner, workshop)
+        settings = Settings(network, TRUSTED, Rules(**rules), timing or Timing())
+        self.site = VirtualSite(settings, stage)
+        self.bodies = self.site.world.bodies
+        handlers = {
+            self.topics.events(): lambda packet: self.events.append(json.loads(packet.payload)),
+            self.topics.reply(ANY, ANY): self._on_reply,
+        }
+        self.bus.transport().open(handlers, self.site.start)
+        self.wait(0)
+
+    def wait(self, seconds):
+        self.loop.run_until(self.loop.now() + seconds)
+
+    def send(self, request, owner="ada"):
+        """The reply, if it comes in the same instant."""
+        self.replies.pop(request.id, None)
+        self.bus.route(Packet(self.topics.requests(owner), api.encode_request(request)))
+        self.wait(0)
+        return self.replies.get(request.id)
+
+    def submit(self, app, bundle=None, owner="ada", request_id=None):
+        text = base64.b64encode(bundle or example()).decode()
+        return self.send(api.Submit(id=request_id or app.id, app=app, bundle=text), owner)
+
+    def cancel(self, app, owner="ada"):
+        return self.send(api.Cancel(id=f"r{next(self._ids)}", app=app), owner)
+
+    def status(self):
+        return self.send(api.GetStatus(id=f"r{next(self._ids)}"))
+
+    def node(self, name):
+        return next(view for view in self.status()["nodes"] if view["id"] == name)
+
+    def app(self, name):
+        return next(view for view in self.status()["apps"] if view["id"] == name)
+
+    def running(self):
+        """The applications on each node, as the hardware sees them."""
+        bodies = self.bodies.items()
+        return {n: sorted(t.app for t in body.tasks.values()) for n, body in bodies if body.tasks}
+
+    def happened(self, event):
+        return [record for record in self.events if record["event"] == event]
+
+    def _on_reply(self, packet):
+        reply = json.loads(packet.payload)
+        self.replies[reply["id"]] = reply

@@ -1,0 +1,105 @@
+"""A site as users run one: a coordinator and agents, each a process, on Mosquitto."""
+
+import json
+import socket
+from dataclasses import replace
+
+import tomli_w
+
+from common.schema import plain
+from coordinator.site import Site
+from tests.support.commands import Daemon, run
+from tests.support.listener import Listener
+from tests.support.waiting import until
+
+
+def free_udp_port():
+    with socket.socket(type=socket.SOCK_DGRAM) as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+class RealSite:
+    def __init__(self, folder, broker):
+        self.folder = folder
+        self.broker = broker
+        self.daemons = {}
+        self.listener = None
+
+    def create(self, network, radios=None):
+        """`radios` gives each node's address and radio table. The default is UDP on loopback."""
+        if radios is None:
+            ports = {node.id: free_udp_port() for node in network.nodes}
+            radios = {
+                name: (f"127.0.0.1:{port}", {"driver": "udp", "listen": "127.0.0.1", "port": port})
+                for name, port in ports.items()
+            }
+        nodes = tuple(replace(node, address=radios[node.id][0]) for node in network.nodes)
+        source = self.folder / "network.json"
+        source.write_text(json.dumps(plain(replace(network, nodes=nodes))))
+        self.vsn("init", "--broker", self.broker.url, "--network", source)
+        self.site = Site.open(self.folder / "site")
+        for node in nodes:
+            self._configure(node.id, radios[node.id][1])
+        self.listener = Listener(self.site.broker, "vsn/site/events", "vsn/site/results/#")
+        self.start_coordinator()
+        for node in nodes:
+            self.start_agent(node.id)
+        for node in nodes:
+            self.daemons["coordinator"].wait_for(f"online {node.id}")
+
+    def vsn(self, *args, **options):
+        return run("vsn", *args, "--site", self.folder / "site", **options).stdout
+
+    def submit(self, source, name, point):
+        return json.loads(self.vsn("submit", source, "--id", name, f"--point={point}", "--json"))
+
+    def status(self):
+        return json.loads(self.vsn("status", "--json"))
+
+    def start_coordinator(self):
+        log, folder = self.folder / "coordinator.log", self.site.folder
+        self.daemons["coordinator"] = Daemon(log, "vsn", "coordinator", "--site", folder)
+
+    def start_agent(self, node):
+        log, config = self.folder / f"{node}.log", self.folder / node / "agent.toml"
+        self.daemons[node] = Daemon(log, "vsn-agent", "run", "--config", config)
+
+    def camera_is_on(self, node):
+        return (self.folder / node / "camera-on").exists()
+
+    def bundles_at(self, node):
+        return [path.read_bytes() for path in (self.folder / node / "bundles").glob("*.vsn")]
+
+    def results(self, **wanted):
+        return [
+            each for each in self.listener.documents("results") if wanted.items() <= each.items()
+        ]
+
+    def more_results(self, count=2, **wanted):
+        enough = len(self.results(**wanted)) + count
+        until(lambda: len(self.results(**wanted)) >= enough, f"results with {wanted}")
+        return self.results(**wanted)
+
+    def close(self):
+        if self.listener:
+            self.listener.close()
+        for daemon in self.daemons.values():
+            daemon.stop()
+
+    def _configure(self, node, radio):
+        home = self.folder / node
+        home.mkdir()
+        lamp = str(home / "camera-on")
+        config = {
+            "node": node,
+            "site": "site",
+            "broker": self.broker.url,
+            "trusted_keys": self.site.config.trusted_keys,
+            "state_dir": str(home),
+            "heartbeat_s": 1,
+            "camera": {"driver": "synthetic", "scene": node},
+            "camera_power": {"on_command": ["touch", lamp], "off_command": ["rm", lamp]},
+            "radio": radio,
+        }
+        (home / "agent.toml").write_text(tomli_w.dumps(config))

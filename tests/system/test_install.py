@@ -1,0 +1,30 @@
+import json
+import os
+import subprocess
+import sys
+
+from tests.support import needs
+from tests.support.commands import run
+
+
+def test_a_wheel_and_a_git_url_work_outside_the_checkout(tmp_path, short_scenario):
+    git = needs.program("git")
+    environment = {key: value for key, value in os.environ.items() if key != "PYTHONPATH"}
+    away = {"cwd": tmp_path, "env": environment}
+    bin_dir = tmp_path / "env" / "bin"
+    subprocess.run([git, "clone", "--quiet", needs.ROOT, tmp_path / "clone"], check=True)
+    subprocess.run([sys.executable, "-m", "venv", tmp_path / "env"], check=True)
+    run("pyproject-build", "--wheel", "--outdir", tmp_path, tmp_path / "clone")
+    lock = ["--constraint", needs.ROOT / "requirements.lock"]
+
+    for source in (next(tmp_path.glob("*.whl")), f"git+{(tmp_path / 'clone').as_uri()}"):
+        run("pip", "install", "--quiet", "--no-compile", *lock, source, bin_dir=bin_dir, **away)
+        played = run("vsn-emu", "run", short_scenario, "--json", bin_dir=bin_dir, **away)
+        assert json.loads(played.stdout)["admitted"] == 2
+        live = ["--speed", 100, "--exit-when-done", "--json"]
+        shown = run("vsn-emu", "up", short_scenario, *live, bin_dir=bin_dir, **away)
+        assert json.loads(shown.stdout)["results_delivered"] > 0
+        assert json.loads(shown.stdout)["admitted"] == 2
+        assert "failed" not in shown.stderr
+        run("pip", "uninstall", "--quiet", "--yes", "vsn", bin_dir=bin_dir, **away)
+        assert not (bin_dir / "vsn-emu").exists()

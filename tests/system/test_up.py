@@ -1,0 +1,61 @@
+import json
+import os
+import re
+import shlex
+import signal
+
+import pytest
+
+from tests.support import needs
+from tests.support.commands import Daemon, all_gone, run
+
+
+@pytest.fixture(params=["embedded", "mosquitto"])
+def broker_option(request):
+    if request.param == "embedded":
+        return []
+    return ["--broker", request.getfixturevalue("mosquitto").url]
+
+
+def test_a_scenario_plays_to_its_end(short_scenario, broker_option):
+    options = ["--speed", 100, "--exit-when-done", "--json", *broker_option]
+    done = run("vsn-emu", "up", short_scenario, *options)
+    summary = json.loads(done.stdout)
+    wanted = {"offered": 3, "admitted": 2, "rejected": 1, "completed": 2, "interrupted": 0}
+    assert wanted.items() <= summary.items()
+    assert (summary["moves"], summary["activations"]) == (1, 3)
+    assert summary["results_delivered"] >= 2
+    assert 0.5 < summary["delivery_ratio"] <= 1
+    assert "moved    first point 0 from left to right" in done.stderr
+
+
+def readme_commands():
+    """What the README tells a newcomer to type in the second terminal."""
+    text = (needs.ROOT / "README.md").read_text()
+    block = next(b for b in re.findall(r"```sh\n(.*?)```", text, re.DOTALL) if "vsn submit" in b)
+    lines = [shlex.split(line, comments=True) for line in block.splitlines()]
+    return [words[1:] for words in lines if words[:1] == ["vsn"]]
+
+
+def test_the_demo_serves_the_readme_and_stops_cleanly(tmp_path, broker_option):
+    folder = tmp_path / "demo-site"
+    demo = Daemon(tmp_path / "demo.log", "vsn-emu", "up", "--site", folder, *broker_option)
+    try:
+        for text in ("36 nodes are online", "admitted", "moved", "result  "):
+            demo.wait_for(text)
+        environment = os.environ | {"VSN_SITE": str(folder)}
+        said = "".join(run("vsn", *words, env=environment).stdout for words in readme_commands())
+        assert "mine: admitted on" in said
+        assert re.search(r'mine point 0 #\d+ from \S+ via \S+: \{"changed"', said)
+        assert "36 of 36 nodes online" in said
+        assert (
+            "a testbed is running here" in run("vsn-emu", "up", "--site", folder, status=2).stderr
+        )
+        children = demo.descendants()
+        assert len(children) > 1
+    finally:
+        status = demo.stop(signal.SIGINT)
+    assert status == 0
+    assert all_gone(children)
+    assert "Traceback" not in demo.output
+    assert "results_delivered" in demo.output
