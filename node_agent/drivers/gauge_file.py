@@ -27,19 +27,20 @@ class Saved:
 class GaugeFile:
     """Never raises.
 
-    A spare copy is written at each swap. If the main file is damaged, the spare still knows the
-    old swaps, so that a repeat of one cannot pass for a fresh battery.
+    A spare copy follows each swap. If the main file is damaged, the spare still knows the old
+    swaps, so that a repeat of one cannot pass for a fresh battery.
     """
 
     def __init__(self, path: Path) -> None:
         self._path = path
         self._spare = path.with_name(f"{path.name}.spare")
         self._written: Saved | None = None
+        self._spared: tuple[str, ...] = ()
         self.failing = False
 
     def load(self, capacity_j: float) -> Saved:
         try:
-            self._written = load(Saved, self._path)
+            saved = load(Saved, self._path)
         except InputError as error:
             lost = not isinstance(error.__cause__, FileNotFoundError)
             saved = Saved(energy_j=capacity_j)
@@ -52,7 +53,7 @@ class GaugeFile:
                     error.problem,
                 )
             return replace(saved, guessed=lost)
-        return self._written
+        return saved
 
     def save(self, saved: Saved) -> None:
         if saved == self._written:
@@ -61,8 +62,9 @@ class GaugeFile:
         try:
             self._path.parent.mkdir(parents=True, exist_ok=True)
             write_atomically(self._path, data)
-            if saved.swaps != (self._written.swaps if self._written else ()):
+            if saved.swaps != self._spared:
                 write_atomically(self._spare, data)
+                self._spared = saved.swaps
         except OSError as error:
             if not self.failing:
                 log.warning("The battery's count will not survive a reboot: %s", error)
