@@ -39,4 +39,5 @@ def _run(name: str, command: Sequence[str]) -> None:
     try:
         subprocess.run(command, stdin=subprocess.DEVNULL, timeout=HOOK_TIMEOUT_S, check=True)
     except (OSError, subprocess.SubprocessError) as error:
-        raise OSError(f"{name} failed: {error}") from error
+        cure = "Try it as the agent's user, and correct it in [camera_power]."
+        raise OSError(f"{name} failed: {str(error).rstrip('.')}. {cure}") from error
