@@ -1,0 +1,192 @@
+"""XBee modules on pseudo-terminals, and the air between them."""
+
+import os
+import random
+import select
+import tempfile
+import threading
+import time
+import tty
+from collections import deque
+from contextlib import closing, suppress
+from pathlib import Path
+from typing import NamedTuple
+
+from node_agent.drivers.doorbell import Doorbell
+from node_agent.drivers.xbee_frames import Decoder, encode
+
+NO_ACK, CHANNEL_BUSY, TOO_LARGE = 0x01, 0x02, 0x74
+LARGEST_PAYLOAD = 100
+QUIET_S = 0.02
+
+
+class Sent(NamedTuple):
+    source: str
+    destination: str
+    payload: bytes
+    level: int
+    delivered: bool
+
+
+# A wire turns the bytes of one frame into the pieces that reach the other end.
+def perfect(data):
+    yield data
+
+
+def byte_at_a_time(data):
+    for byte in data:
+        yield bytes([byte])
+        time.sleep(0.0001)
+
+
+def delayed(data):
+    for half in (data[:3], data[3:]):
+        time.sleep(0.004)
+        yield half
+
+
+def lossy(seed, share=0.1):
+    rng = random.Random(seed)
+
+    def wire(data):
+        if rng.random() < share:
+            lost = rng.randrange(len(data))
+            data = data[:lost] + data[lost + 1 :]
+        yield data
+
+    return wire
+
+
+class FakeAir:
+    """`links` holds the pairs of addresses that hear each other, and may change at any time.
+
+    `sent` records each transmission, with addresses as they were given to `add`.
+    """
+
+    def __init__(self, links):
+        self.links = links
+        self.sent = []
+        self.modules = {}
+        self._folder = tempfile.TemporaryDirectory(prefix="xbee-")
+
+    def path(self, address):
+        """Stays the same when a module is plugged in again, as a udev link does."""
+        return str(Path(self._folder.name, address))
+
+    def add(self, address, escaped=False, wire=perfect):
+        """Plug in a module with an address of 4 or 16 hex digits, and return its port."""
+        self.modules[address] = FakeModule(self, address, escaped, wire)
+        return self.path(address)
+
+    def unplug(self, address):
+        self.modules.pop(address).close()
+
+    def close(self):
+        for address in list(self.modules):
+            self.unplug(address)
+        self._folder.cleanup()
+
+    def carry(self, sender, destination, payload):
+        names = {bytes.fromhex(name): name for name in list(self.modules)}
+        name = names.get(destination, destination.hex().upper())
+        receiver = self.modules.get(name)
+        linked = receiver is not None and frozenset({sender.address, name}) in self.links
+        status = 0 if linked else NO_ACK
+        if len(payload) > LARGEST_PAYLOAD:
+            status = TOO_LARGE
+        if sender.statuses:
+            status = sender.statuses.popleft()
+        self.sent.append(Sent(sender.address, name, payload, sender.level, status == 0))
+        if status == 0 and receiver:
+            source = bytes.fromhex(sender.address)
+            receiver.say(bytes([0x81 if len(source) == 2 else 0x80, *source, 60, 0]) + payload)
+        return status
+
+
+class FakeModule:
+    """Set `mute` to ignore the host, and put in `statuses` the fate of the next transmissions."""
+
+    def __init__(self, air, address, escaped, wire):
+        self.address = address
+        self.mute = False
+        self.statuses = deque()
+        raw = bytes.fromhex(address)
+        serial = raw if len(raw) == 8 else bytes.fromhex("0013A2004000") + raw
+        self.registers = {
+            b"AP": bytes([2 if escaped else 1]),
+            b"SH": serial[:4],
+            b"SL": serial[4:],
+            b"MY": raw if len(raw) == 2 else b"\xff\xfe",
+            b"CH": b"\x0c",
+            b"ID": b"\x33\x32",
+            b"NP": LARGEST_PAYLOAD.to_bytes(2),
+            b"PL": b"\x04",
+        }
+        self._air, self._escaped, self._wire = air, escaped, wire
+        self._outbox = deque()
+        self._bell = Doorbell()
+        self._plugged = True
+        self._master, self._slave = os.openpty()  # holding the slave spares the master a hang-up
+        tty.setraw(self._slave)
+        os.set_blocking(self._master, False)
+        Path(air.path(address)).symlink_to(os.ttyname(self._slave))
+        self._thread = threading.Thread(target=self._run, name=f"fake-{address}", daemon=True)
+        self._thread.start()
+
+    @property
+    def level(self):
+        return self.registers[b"PL"][0]
+
+    def say(self, data):
+        self.inject(encode(data, escaped=self._escaped))
+
+    def inject(self, raw):
+        self._outbox.append(raw)
+        self._bell.ring()
+
+    def reset(self):
+        self.registers[b"PL"] = b"\x00"
+        self.say(b"\x8a\x00")
+
+    def close(self):
+        self._plugged = False
+        self._bell.ring()
+        self._thread.join()
+        Path(self._air.path(self.address)).unlink()
+        os.close(self._master)
+        os.close(self._slave)
+
+    def _run(self):
+        decoder = Decoder(escaped=self._escaped)
+        with closing(self._bell):
+            while self._plugged:
+                if self._bell.wait(self._master, QUIET_S if decoder.pending_bytes else None):
+                    pieces = self._wire(os.read(self._master, 4096))
+                    requests = [data for piece in pieces for data in decoder.feed(piece)]
+                else:
+                    requests = decoder.flush()
+                for data in requests:
+                    if data and not self.mute:
+                        self._obey(data)
+                while self._outbox:
+                    for piece in self._wire(self._outbox.popleft()):
+                        self._write(piece)
+
+    def _write(self, piece):
+        """Like a UART, it loses what the host leaves unread for too long."""
+        while piece and select.select([], [self._master], [], 0.2)[1]:
+            with suppress(BlockingIOError):
+                piece = piece[os.write(self._master, piece) :]
+
+    def _obey(self, data):
+        kind, frame_id = data[:2]
+        if kind == 0x08:
+            name, value = data[2:4], data[4:]
+            known = name in self.registers
+            answer = b"" if value else self.registers.get(name, b"")
+            if known and value:
+                self.registers[name] = value
+            self.say(bytes([0x88, frame_id, *name, 0 if known else 2]) + answer)
+        elif kind in (0x00, 0x01):
+            end = 10 if kind == 0x00 else 4
+            self.say(bytes([0x89, frame_id, self._air.carry(self, data[2:end], data[end + 1 :])]))
