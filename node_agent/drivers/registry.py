@@ -8,10 +8,18 @@ from common.schema import Json, parse
 
 # Each entry is a dataclass of the driver's settings, whose `build` gives the driver.
 DRIVERS = {
+    "meter": {
+        "hwmon": "hwmon.HwmonSettings",
+        "iio": "iio.IioSettings",
+        "power-supply": "power_supply.PowerSupplySettings",
+        "ve-direct": "ve_direct.VeDirectSettings",
+    },
     "camera": {
+        "v4l2": "v4l2.V4l2Settings",
         "synthetic": "synthetic_camera.SyntheticCamera",
     },
     "radio": {
+        "xbee": "xbee.XBeeSettings",
         "udp": "udp.UdpSettings",
     },
 }

@@ -1,0 +1,79 @@
+import socket
+import threading
+from contextlib import ExitStack
+
+import pytest
+
+from node_agent.drivers import registry
+from tests.node_agent.drivers.helpers import Events, route
+
+
+def build(listen, port):
+    return registry.build("radio", {"driver": "udp", "listen": listen, "port": port})
+
+
+def free_port(listen):
+    with socket.socket(
+        socket.AF_INET6 if ":" in listen else socket.AF_INET, socket.SOCK_DGRAM
+    ) as s:
+        s.bind((listen, 0))
+        return s.getsockname()[1]
+
+
+@pytest.fixture
+def start():
+    def opened(listen="127.0.0.1"):
+        port = free_port(listen)
+        radio, events = build(listen, port), Events()
+        radio.open(events)
+        stack.callback(radio.close)
+        return radio, events, port
+
+    with ExitStack() as stack:
+        yield opened
+
+
+@pytest.mark.parametrize(
+    ("near", "far", "address"),
+    [
+        ("127.0.0.1", "127.0.0.1", "127.0.0.1:{}"),
+        ("::ffff:127.0.0.1", "127.0.0.1", "127.0.0.1:{}"),
+        ("127.0.0.1", "::ffff:127.0.0.1", "127.0.0.1:{}"),
+        ("::1", "::1", "[::1]:{}"),
+    ],
+)
+def test_frames_arrive(start, near, far, address):
+    try:
+        free_port(near), free_port(far)
+    except OSError:
+        pytest.skip("needs IPv6 on loopback")
+    (radio, events, _), (_, far_events, port) = start(near), start(far)
+    frames = [bytes([size]) * size for size in (1, 50, 95)]
+    radio.aim(route(address.format(port)))
+    for frame in frames:
+        radio.send(frame)
+    far_events.wait(lambda: len(far_events) == 3)
+    assert (far_events.heard, events) == (frames, [])
+
+
+@pytest.mark.parametrize("address", ["", "localhost", "127.0.0.1:x", "127.0.0.1:70000", "[::1]:0"])
+def test_a_bad_address_is_counted_off_the_callers_thread(start, address):
+    radio, events, _ = start()
+    radio.aim(route(address))
+    radio.send(b"x")
+    events.wait(lambda: events.dropped("failed"))
+    assert threading.current_thread() not in events.threads
+
+
+def test_a_probe_fails_while_the_port_is_taken_and_passes_once_it_is_closed(start):
+    radio, _, port = start()
+    with pytest.raises(OSError, match="Stop the agent"):
+        build("127.0.0.1", port).probe()
+    radio.close()
+    radio.send(b"ignored")
+    assert build("127.0.0.1", port).probe() == f"UDP on 127.0.0.1, port {port}"
+
+
+def test_a_name_to_listen_on_is_refused_with_the_cure():
+    with pytest.raises(OSError, match="in numbers"):
+        build("localhost", 61617).probe()

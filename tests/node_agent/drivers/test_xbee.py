@@ -1,0 +1,204 @@
+import logging
+import random
+import threading
+from contextlib import ExitStack
+
+import pytest
+
+from node_agent.drivers import registry
+from tests.node_agent.drivers.helpers import Events, route
+from tests.support import xbee
+from tests.support.waiting import until
+
+A, B, C = "0001", "7E7D", "0013A20011137E7D"
+PATIENT_S = 30
+
+
+class Bench:
+    def __init__(self, stack):
+        self.air = xbee.FakeAir({frozenset({A, B}), frozenset({B, C})})
+        self._stack = stack
+        stack.callback(self.air.close)
+
+    def build(self, address, **settings):
+        table = {"driver": "xbee", "port": self.air.path(address), "timeout_s": PATIENT_S}
+        return registry.build("radio", table | {"reopen_s": 0.02} | settings)
+
+    def open(self, address, **settings):
+        radio, events = self.build(address, **settings), Events()
+        radio.open(events)
+        self._stack.callback(radio.close)
+        return radio, events
+
+    def start(self, address, escaped=False, wire=xbee.perfect, **settings):
+        self.plug(address, escaped, wire)
+        opened = self.open(address, **settings)
+        self.wait_until_set_up(address)
+        return opened
+
+    def plug(self, address, escaped=False, wire=xbee.perfect):
+        self.air.add(address, escaped, wire)
+        self.air.modules[address].registers[b"PL"] = b"\xff"
+
+    def wait_until_set_up(self, address):
+        until(lambda: self.air.modules[address].level != 0xFF, "the driver to set the level")
+
+
+@pytest.fixture
+def bench():
+    with ExitStack() as stack:
+        yield Bench(stack)
+    assert "xbee" not in [thread.name for thread in threading.enumerate()]
+
+
+@pytest.mark.parametrize("escaped", [False, True])
+@pytest.mark.parametrize("wire", ["perfect", "byte_at_a_time", "delayed", "lossy"])
+def test_frames_cross_both_ways_over_any_wire(bench, wire, escaped):
+    lossy = wire == "lossy"
+    settings = {"timeout_s": 0.1, "retries": 10} if lossy else {}
+    wires = [xbee.lossy(seed) if lossy else getattr(xbee, wire) for seed in (1, 2)]
+    rng = random.Random(0)
+    frames = [b"\x7e\x7d\x11\x13" + rng.randbytes(size) for size in range(1, 92, 5)]
+    ends = [bench.start(B, escaped, wires[0], **settings)]
+    ends += [bench.start(C, not escaped, wires[1], **settings)]
+    for (radio, _), other in zip(ends, (C, B), strict=True):
+        radio.aim(route(other))
+        for frame in frames:
+            radio.send(frame)
+    for radio, _ in ends:
+        radio.send(b"last")
+
+    def finished(sender, events):
+        if lossy and b"last" not in events.heard:
+            sender.send(b"last")
+        return b"last" in events.heard
+
+    for (sender, _), (_, events) in zip(ends, reversed(ends), strict=True):
+        until(lambda: finished(sender, events), "the last frame")  # noqa: B023
+        heard = [frame for frame in events.heard if frame != b"last"]
+        if lossy:
+            # In mode 1, the next frame's 7E makes up the checksum of a frame that lost a 7E.
+            heard = [frame for frame in heard if frame in frames]
+            # What is lost between a module and its receiving host cannot be sent again.
+            assert list(dict.fromkeys(heard)) == [frame for frame in frames if frame in heard]
+            assert len(set(heard)) > len(frames) / 2
+        else:
+            assert heard == frames
+            assert len(events) == len(frames) + 1
+    assert any(events.dropped("malformed") for _, events in ends) == lossy
+
+
+@pytest.mark.parametrize(
+    ("statuses", "tries", "failed"),
+    [([xbee.NO_ACK, xbee.CHANNEL_BUSY], 3, 0), ([xbee.NO_ACK] * 3, 3, 1), ([xbee.TOO_LARGE], 1, 1)],
+)
+def test_a_frame_is_tried_again_only_while_that_may_help(bench, statuses, tries, failed):
+    (radio, events), (_, far) = bench.start(A), bench.start(B)
+    bench.air.modules[A].statuses.extend(statuses)
+    radio.aim(route(B.lower()))
+    radio.send(b"first")
+    radio.send(b"second")
+    far.wait(lambda: b"second" in far.heard)
+    assert [sent.payload for sent in bench.air.sent] == [b"first"] * tries + [b"second"]
+    assert events.dropped("failed") == failed
+
+
+def test_each_frame_goes_at_its_own_links_level_and_idling_restores_the_highest(bench):
+    radio, _ = bench.start(B, margin_db=10)
+    bench.air.add(A)
+    for power_dbm in (-40, -11, -10.5, -5, 30, -40):
+        radio.aim(route(A, power_dbm))
+        radio.send(b"x")
+    until(lambda: len(bench.air.sent) == 6, "six frames")
+    assert [sent.level for sent in bench.air.sent] == [0, 1, 2, 3, 4, 0]
+    until(lambda: bench.air.modules[B].level == 4, "the highest level")
+
+
+def test_the_level_is_set_again_after_a_reset(bench):
+    bench.start(A, levels_dbm=[-5, 3, 8])
+    bench.air.modules[A].reset()
+    assert until(lambda: bench.air.modules[A].level, "the level to be set") == 2
+
+
+@pytest.mark.parametrize("address", [None, "", "12345", "10.0.0.7"])
+def test_frames_without_a_usable_address_fail(bench, address):
+    radio, events = bench.start(A)
+    radio.aim(None if address is None else route(address))
+    radio.send(b"x")
+    events.wait(lambda: events.dropped("failed"))
+    assert bench.air.sent == []
+
+
+def test_a_false_start_does_not_hide_the_last_frame(bench):
+    _, events = bench.start(A, timeout_s=0.2)
+    bench.air.modules[A].inject(b"\x7e\x00\x70")
+    bench.air.modules[A].say(b"\x81\0\2\x40\0hello")
+    events.wait(lambda: events.heard)
+    assert (events.heard, events.dropped("malformed")) == ([b"hello"], 1)
+
+
+def test_the_queue_is_bounded_and_every_loss_is_counted_off_the_callers_thread(bench):
+    radio, events = bench.start(A, queue_frames=4)
+    bench.air.modules[A].mute = True
+    radio.aim(route(B))
+    for _ in range(20):
+        radio.send(b"x")
+    bench.air.unplug(A)
+    events.wait(lambda: len(events) == 20)
+    assert events.dropped("failed") in (4, 5)  # one may have left the queue
+    assert events.dropped("failed") + events.dropped("overflow") == 20
+    assert threading.current_thread() not in events.threads
+
+
+def test_a_module_may_be_absent_at_first_and_come_back_in_another_mode(bench, caplog):
+    (radio, events), (_, far) = bench.open(A), bench.start(B)
+    radio.aim(route(B))
+    for count, escaped in enumerate([False, True], 1):
+        radio.send(b"lost")
+        events.wait(lambda: events.dropped("failed") == count)  # noqa: B023
+        bench.plug(A, escaped)
+        bench.wait_until_set_up(A)
+        radio.send(b"\x7e")
+        far.wait(lambda: far.heard == [b"\x7e"] * count)  # noqa: B023
+        until(lambda: bench.air.modules[A].level == 4, "the status to be read")
+        bench.air.unplug(A)
+    warnings = [each.message for each in caplog.records if each.levelno == logging.WARNING]
+    assert 1 <= sum("does not exist" in message for message in warnings) <= 3
+
+
+def test_a_module_that_falls_silent_is_set_up_again(bench, caplog):
+    radio, events = bench.start(A, timeout_s=0.05)
+    module = bench.air.modules[A]
+    module.mute = True
+    radio.aim(route(B))
+    radio.send(b"x")
+    events.wait(lambda: events.dropped("failed"))
+    until(lambda: "No XBee answers" in caplog.text, "a warning")
+    module.registers[b"PL"], module.mute = b"\xff", False
+    bench.wait_until_set_up(A)
+
+
+def test_a_probe_describes_the_module(bench):
+    bench.air.add(A)
+    bench.air.add(C, escaped=True)
+    del bench.air.modules[C].registers[b"NP"]
+    assert "0013A20040000001 or 0001, channel 12, PAN 3332, API mode 1" in bench.build(A).probe()
+    assert bench.build(C).probe().endswith(f"{C}, channel 12, PAN 3332, API mode 2, 115200 baud")
+
+
+def test_a_probe_that_fails_gives_the_cure(bench, tmp_path):
+    with pytest.raises(OSError, match="Plug the device in"):
+        bench.build(A).probe()
+    (tmp_path / "file").touch()
+    with pytest.raises(OSError, match="cannot be used as a serial port"):
+        bench.build(A, port=str(tmp_path / "file")).probe()
+    bench.air.add(A)
+    bench.air.modules[A].registers[b"NP"] = b"\0\x54"
+    with pytest.raises(OSError, match="84 bytes a frame"):
+        bench.build(A).probe()
+    bench.air.modules[A].mute = True
+    with pytest.raises(OSError, match=r"115200 or 9600 baud.*ATAP2"):
+        bench.build(A, timeout_s=0.01).probe()
+    bench.start(B)
+    with pytest.raises(OSError, match=r"in use\. Stop the agent"):
+        bench.build(B).probe()
