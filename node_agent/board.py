@@ -20,4 +20,4 @@ def assemble(config: AgentConfig, clock: Clock) -> Hardware:
     radio = registry.build("radio", config.radio)
     cache = DiskCache(Path(config.state_dir) / "bundles", config.trusted_keys)
     runner = ProcessRunner(capture, cache.path, unconfined)
-    return Hardware(Gauge(config.battery, clock), capture, radio, runner, cache)
+    return Hardware(Gauge(config.battery, clock, None, Path(config.state_dir) / "battery.json"), capture, radio, runner, cache)
