@@ -1,0 +1,51 @@
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from tests.deploy.building import DEPLOY
+from tests.support import needs
+
+SYSTEM = "usr/lib/systemd/system"
+UNITS = sorted(
+    path.name for path in DEPLOY.rglob("*") if path.suffix in (".service", ".socket", ".path")
+)
+# Programs that the units run, and that the package does not hold.
+OTHERS = ("bin/kill", "bin/sleep", "bin/systemctl", "usr/local/bin/vsn", "usr/sbin/mosquitto")
+
+
+@pytest.fixture(scope="module")
+def analyze(unpacked, tmp_path_factory):
+    """systemd-analyze, on a root with the package and the server's units."""
+    program = needs.program("systemd-analyze", "systemd")
+    root = tmp_path_factory.mktemp("root")
+    shutil.copytree(unpacked, root, symlinks=True, dirs_exist_ok=True)
+    for unit in DEPLOY.glob("server/vsn-*"):
+        shutil.copy(unit, root / SYSTEM)
+        if unit.suffix == ".service":
+            (drop_ins := root / SYSTEM / f"{unit.name}.d").mkdir()
+            shutil.copy(DEPLOY / "server/common.conf", drop_ins)
+    shutil.copy(Path("/lib/systemd/system/sysinit.target"), root / SYSTEM)
+    for other in OTHERS:
+        (root / other).parent.mkdir(parents=True, exist_ok=True)
+        (root / other).touch(0o755)
+
+    def run(*arguments):
+        command = [program, f"--root={root}", *arguments]
+        return subprocess.run(command, capture_output=True, text=True, check=False)
+
+    return run
+
+
+@pytest.mark.parametrize("unit", UNITS)
+def test_a_unit_verifies(analyze, unit):
+    done = analyze("verify", "--man=no", unit)
+    # An unknown setting is only a warning.
+    assert (done.returncode, done.stdout + done.stderr) == (0, "")
+
+
+@pytest.mark.parametrize("unit", [name for name in UNITS if name.endswith(".service")])
+def test_a_service_stays_hardened(analyze, unit):
+    done = analyze("security", "--offline=true", "--threshold=35", unit.replace("@", "@1"))
+    assert done.returncode == 0, done.stdout + done.stderr
