@@ -43,6 +43,16 @@ def seal(archive: bytes, key: SigningKey) -> bytes:
     return bundle
 
 
+def countersign(bundle: bytes, key: SigningKey) -> bytes:
+    """The same content under another key."""
+    return seal(bundle[_HEADER.size :], key)
+
+
+def signer_of(bundle: bytes) -> str:
+    """The key that a bundle claims to be signed by."""
+    return bundle[len(_SIGNED_PREFIX) :][:32].hex()
+
+
 def check_size(size: int) -> None:
     if size > MAX_BUNDLE_BYTES:
         problem = f"the bundle has {size:,} bytes"
@@ -59,7 +69,7 @@ def verify(bundle: bytes, trusted_keys: Collection[str]) -> None:
         raise InputError(f"the bundle has format {version}", "Upgrade VSN to read it.")
     if key.hex() not in trusted_keys:
         problem = f"the bundle is signed by an untrusted key ({key.hex()[:12]}...)"
-        raise InputError(problem, "Pack it with this site's key, or add that key to trusted_keys.")
+        raise InputError(problem, "Pack it in this site's folder, or in one from `vsn owner add`.")
     try:
         VerifyKey(key).verify(_SIGNED_PREFIX + bundle[_HEADER.size :], signature)
     except BadSignatureError:

@@ -14,6 +14,8 @@ from common.strict_json import parse_json
 
 T = TypeVar("T")
 
+SECRET = 0o600
+
 # UTF-32 comes first because its little-endian mark begins with UTF-16's.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

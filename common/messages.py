@@ -11,13 +11,16 @@ import msgpack
 
 from common.bundles import Digest
 from common.errors import InputError
-from common.schema import Count, Name, NonNegative, Positive, between, parse, plain
+from common.schema import Count, Name, NonNegative, Positive, Rule, between, parse, plain
 
 VERSION = 1
 MAX_MESSAGE_BYTES = 256 * 1024
 CHUNK_BYTES = 8 * 1024
+LONGEST_FAULT = 400
+LONGEST_SILENCE_S = 7 * 86_400
 
 Revision = Annotated[int, between(0, 2**62)]
+Fault = Annotated[str, Rule(lambda text: len(text) <= LONGEST_FAULT, "a short text")]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,6 +49,14 @@ class Route:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Swap:
+    """An operator has changed the battery. A node applies each id once."""
+
+    id: Name
+    energy_j: NonNegative
+
+
+@dataclass(frozen=True, kw_only=True)
 class Assignment:
     """A node's whole desired state."""
 
@@ -57,6 +68,7 @@ class Assignment:
     standby: bool = False
     """The node has a part in a plan that is being prepared."""
     prefetch: tuple[Digest, ...] = ()
+    swap: Swap | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,6 +79,13 @@ class Chunk:
     offset: Count
     size: Count
     data: bytes
+
+
+@dataclass(frozen=True, kw_only=True)
+class Dismiss:
+    """Another agent had this node's id first, so the one with this boot must leave."""
+
+    boot: Name
 
 
 @dataclass(frozen=True)
@@ -82,7 +101,7 @@ class TaskStatus:
     point: Count
     state: Literal["fetching", "running", "restarting"] = "running"
     failures: Count = 0
-    fault: str = ""
+    fault: Fault = ""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -92,15 +111,21 @@ class Report:
     boot: Name
     counter: Count
     uptime_s: NonNegative
-    next_report_s: NonNegative
-    revision: Revision = 0
-    energy_j: float | None = None
+    next_report_s: Annotated[float, between(0, LONGEST_SILENCE_S)]
+    revision: Annotated[int, between(0, 2**61)] = 0
+    energy_j: NonNegative | None = None
     estimated: bool = False
     """The energy comes from a model, because no meter is working."""
     camera: Literal["off", "on", "failed"] = "off"
-    camera_fault: str = ""
+    camera_fault: Fault = ""
+    refusal: Fault = ""
+    """Why the node runs no bundle at all."""
+    bad_link: Name | None = None
+    """Its next hop, while frame after frame to it fails."""
+    asleep: bool = False
+    """It will hear nothing until its next report."""
     tasks: tuple[TaskStatus, ...] = ()
-    missing: dict[Digest, str] = field(default_factory=dict)
+    missing: dict[Digest, Fault] = field(default_factory=dict)
     """Bundles that the node needs and lacks, each with the reason if it was refused."""
     counters: dict[Name, Count] = field(default_factory=dict)
 
@@ -120,12 +145,13 @@ class Farewell:
     boot: Name
 
 
-Downlink = Assignment | Chunk | RollCall
+Downlink = Assignment | Chunk | Dismiss | RollCall
 Uplink = Report | Fetch | Farewell
 
 _KINDS: dict[str, type[Downlink | Uplink]] = {
     "assignment": Assignment,
     "chunk": Chunk,
+    "dismiss": Dismiss,
     "roll-call": RollCall,
     "report": Report,
     "fetch": Fetch,

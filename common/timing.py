@@ -14,6 +14,11 @@ class Timing:
     """Between the reports of a node with nothing new to say."""
     grace_s: float = 25
     """How late a report may be before its node is lost: two may go missing."""
+    farewell_s: float = 1
+    """How long after its will a node may report again, and not be lost."""
+    probation_s: float = 60
+    """How long a part that keeps failing is left out of new plans. It doubles each time."""
+    longest_probation_s: float = 3600
     muster_s: float = 3
     """How long a coordinator waits for answers to its roll call before it plans."""
     prepare_s: float = 30
@@ -26,9 +31,16 @@ class Timing:
     reassembly_s: float = 30
     """How long a sink keeps the parts of a result that has stopped arriving."""
 
+    linger_s: float = 5
+    """How long a node that may sleep waits for orders after a check-in."""
+
     def scaled(self, factor: float) -> "Timing":
         """The same waits in wall time, for a clock that runs `factor` times as fast."""
         return Timing(*(seconds * factor for seconds in astuple(self)))
 
     def retry_after_s(self, failures: int) -> float:
-        return min(self.first_retry_s * 2.0 ** min(failures - 1, 32), self.longest_retry_s)
+        return doubling(self.first_retry_s, failures, self.longest_retry_s)
+
+
+def doubling(first_s: float, times: int, longest_s: float) -> float:
+    return min(first_s * 2.0 ** min(times - 1, 32), longest_s)

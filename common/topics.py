@@ -15,8 +15,9 @@ class Topics:
     def assignment(self, node: str | None) -> str:
         return self._join("down", node, "assignment")
 
-    def chunk(self, node: str | None) -> str:
-        return self._join("down", node, "chunk")
+    def direct(self, node: str | None) -> str:
+        """For messages to one node that must not be retained."""
+        return self._join("down", node, "direct")
 
     def uplink(self, node: str | None) -> str:
         return self._join("up", node)
@@ -36,11 +37,17 @@ class Topics:
     def events(self) -> str:
         return self._join("events")
 
-    def coordinator_id(self) -> str:
-        """Client ids are unique on a broker, so they carry the site's name too."""
-        return self._join("coordinator")
+    def notices(self, owner: str | None) -> str:
+        return self._join("notices", owner)
+
+    def claims(self) -> str:
+        return self._join("claims")
+
+    def everything(self) -> str:
+        return self._join() + "/#"
 
     def agent_id(self, node: str) -> str:
+        """Client ids are unique on a broker, so they carry the site's name too."""
         return self._join("node", node)
 
     def client_id(self, name: str) -> str:

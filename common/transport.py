@@ -15,13 +15,21 @@ class Packet(NamedTuple):
 Handlers = Mapping[str, Callable[[Packet], object]]
 
 
-class Transport(Protocol):
-    """Publish and subscribe. Callbacks run on the owner's loop."""
+class Endpoint(NamedTuple):
+    """What a client wants from its transport. The callbacks run on the client's loop."""
 
-    def open(
-        self, handlers: Handlers, on_connect: Callable[[], object], will: Packet | None = None
-    ) -> None:
-        """Subscribe to the handlers' filters, and call `on_connect` each time that is done."""
+    handlers: Handlers
+    """By topic filter."""
+    on_connect: Callable[[], object] = lambda: None
+    """Called each time that the subscriptions are in place."""
+    on_disconnect: Callable[[], object] = lambda: None
+    will: Packet | None = None
+
+
+class Transport(Protocol):
+    """Publish and subscribe. A closed transport may be opened again."""
+
+    def open(self, endpoint: Endpoint) -> None: ...
 
     def publish(self, packet: Packet) -> bool:
         """False if the packet was dropped because there is no connection, or no room."""

@@ -5,7 +5,7 @@ import binascii
 from dataclasses import dataclass
 
 from common.errors import InputError, suggest
-from common.schema import Format1, Json, Name, is_name, parse, plain
+from common.schema import Format1, Json, Name, NonNegative, is_name, parse, plain
 from common.strict_json import encode_json, parse_json
 from coordinator.network import App
 
@@ -24,8 +24,9 @@ class Submit(_Request):
     """Run this application."""
 
     app: App
-    bundle: str
-    """The bundle in base64."""
+    bundle: str = ""
+    """The bundle in base64. A dry run needs none."""
+    dry_run: bool = False
 
     def bundle_bytes(self) -> bytes:
         try:
@@ -47,9 +48,31 @@ class GetStatus(_Request):
     """Describe the nodes and the applications."""
 
 
-Request = Submit | Cancel | GetStatus
+@dataclass(frozen=True, kw_only=True)
+class SwapBattery(_Request):
+    """A node has a new battery: a full one, unless its energy is given."""
 
-_OPS: dict[str, type[Request]] = {"submit": Submit, "cancel": Cancel, "status": GetStatus}
+    node: Name
+    energy_j: NonNegative | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Drain(_Request):
+    """Keep all work off a node, or let it return."""
+
+    node: Name
+    drained: bool = True
+
+
+Request = Submit | Cancel | GetStatus | SwapBattery | Drain
+
+_OPS: dict[str, type[Request]] = {
+    "submit": Submit,
+    "cancel": Cancel,
+    "status": GetStatus,
+    "swap": SwapBattery,
+    "drain": Drain,
+}
 _OP_NAMES = {kind: op for op, kind in _OPS.items()}
 
 

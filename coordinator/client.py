@@ -1,5 +1,6 @@
 """The operator's end of MQTT: asks the coordinator, and listens for results."""
 
+import contextlib
 import secrets
 from collections.abc import Callable
 
@@ -9,12 +10,12 @@ from common.loop import LiveLoop, SystemClock
 from common.mqtt import MqttTransport
 from common.schema import Json
 from common.strict_json import parse_json
-from common.transport import Packet
+from common.transport import Endpoint, Packet
 from coordinator import api
 from coordinator.site import Site
 
 # A request that is repeated is carried out once, so asking again covers a restart or a lost reply.
-_ASK_AGAIN_S = 5
+_ASK_AGAIN_S = 2
 
 
 def new_id() -> str:
@@ -46,6 +47,8 @@ class Client:
 
         self.listen({topics.reply(owner, request.id): receive}, send, timeout_s)
         if not replies:
+            if isinstance(request, api.Submit) and not request.dry_run:
+                self._explain_silence(request.app.id, timeout_s)
             raise CommandError(
                 f"No coordinator of site {topics.site!r} answered on {self._site.broker} within "
                 f"{timeout_s:g} s. Start one with `vsn coordinator`, or raise --timeout."
@@ -80,11 +83,21 @@ class Client:
 
         if timeout_s is not None:
             self._loop.call_at(self._loop.now() + timeout_s, self._loop.stop)
-        self._transport.open({topic: reader(each) for topic, each in handlers.items()}, connected)
+        readers = {topic: reader(each) for topic, each in handlers.items()}
+        self._transport.open(Endpoint(readers, connected))
         try:
             self._loop.run()
         finally:
             self._transport.close()
+
+    def _explain_silence(self, app: str, timeout_s: float) -> None:
+        """A submission also goes unanswered while it waits in the queue, and is then not lost."""
+        with contextlib.suppress(CommandError):
+            Client(self._site).ask(api.GetStatus(id=new_id()), _ASK_AGAIN_S)
+            raise TimeoutError(
+                f"{app} was not decided within {timeout_s:g} s, and may yet be admitted. "
+                "`vsn status` shows it, and `vsn cancel` withdraws it."
+            )
 
     def _trouble(self, trouble: str) -> None:
         if not self._connected:

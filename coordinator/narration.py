@@ -4,6 +4,24 @@ import json
 
 from common.schema import Json
 
+_LINES = {
+    "reject": ("rejected", "{app} ({reason}). {detail}"),
+    "finish": ("{state}", "{app}"),
+    "cancel": ("cancelled", "{app}"),
+    "replan": ("repaired", "the plan in {solve_s:.2f} s"),
+    "suspend": ("suspended", "{app} ({reason}). {detail}"),
+    "resume": ("resumed", "{app}"),
+    "task-failed": ("failed", "{app} point {point} on {node}: {fault}"),
+    "node-online": ("online", "{node}"),
+    "node-lost": ("lost", "{node}"),
+    "twin": ("twin", "{node} has two agents; the later one was told to stop"),
+    "cannot-sense": ("failed", "{node} cannot sense: {fault}"),
+    "can-sense": ("recovered", "{node} can sense again"),
+    "link-failed": ("failed", "the link from {node} to {peer}"),
+    "drain": ("drain", "{node}: {drained}"),
+    "swap": ("swapped", "the battery of {node}, for {energy_j:,.0f} J"),
+}
+
 
 def printable(text: object) -> str:
     """Others' text, with nothing in it that a terminal would obey."""
@@ -19,25 +37,18 @@ def span(seconds: float) -> str:
 
 def tell_event(record: Json) -> list[tuple[str, str]]:
     """A verb and the rest of the line, for each thing that happened."""
-    match record["event"]:
-        case "admit":
-            hosts = ", ".join(record["hosts"][record["app"]])
-            how = f"{record['status']}, {record['solve_s']:.2f} s"
-            lines = [("admitted", f"{record['app']} on {hosts} ({how})")]
-        case "reject":
-            lines = [("rejected", f"{record['app']} ({record['reason']}). {record['detail']}")]
-        case "finish":
-            lines = [("ended", record["app"])]
-        case "cancel":
-            lines = [("cancelled", record["app"])]
-        case "node-online":
-            lines = [("online", record["node"])]
-        case "node-lost":
-            lines = [("lost", record["node"])]
-        case "task-failed":
-            lines = [("failed", "{app} point {point} on {node}: {fault}".format_map(record))]
-        case _:
-            lines = []
+    event = record["event"]
+    if event == "admit":
+        hosts = ", ".join(record["hosts"][record["app"]])
+        how = f"{record['status']}, {record['solve_s']:.2f} s"
+        lines = [("admitted", f"{record['app']} on {hosts} ({how})")]
+    elif event == "fault":
+        details = (str(record[key]) for key in ("kind", "node", "peer") if key in record)
+        lines = [("fault", " ".join(details))]
+    elif event in _LINES:
+        lines = [(_LINES[event][0].format_map(record), _LINES[event][1].format_map(record))]
+    else:
+        lines = []
     lines += [
         ("moved", "{app} point {point} from {source} to {target}".format_map(move))
         for move in record.get("moves", ())

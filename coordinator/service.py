@@ -1,22 +1,30 @@
-"""The coordinator's shell: joins its core to a transport, a planner and a clock."""
+"""The coordinator's shell: joins its core to a transport, a planner, a store and a clock."""
 
 import logging
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Protocol
 
 from common import messages
 from common.errors import InputError
 from common.loop import Alarm, Loop
-from common.schema import is_name
+from common.schema import Json, is_name
 from common.strict_json import encode_json
 from common.topics import ANY, Topics, last_name
-from common.transport import Packet, Transport
+from common.transport import Endpoint, Packet, Transport
 from coordinator import api
-from coordinator.core import events
+from coordinator.core import events, views
 from coordinator.core.coordinator import CoordinatorCore
+from coordinator.core.records import Memory
+from coordinator.core.settings import Settings
+from coordinator.core.throttle import Throttle
 from coordinator.planning.problem import Problem
+from coordinator.store import Store
 
 log = logging.getLogger(__name__)
+
+REQUESTS_PER_S, REQUEST_BURST = 10, 300
+NODE_MESSAGES_PER_S, NODE_MESSAGE_BURST = 50, 500
 
 
 class Planner(Protocol):
@@ -26,36 +34,52 @@ class Planner(Protocol):
         """Call `done` on the loop, exactly once, and not before returning."""
 
 
+@dataclass(frozen=True)
+class Surroundings:
+    """All that a coordinator needs from outside. Without a store, it forgets when it stops."""
+
+    loop: Loop
+    transport: Transport
+    topics: Topics
+    planner: Planner
+    store: Store | None = None
+
+
 class CoordinatorService:
     """A running coordinator."""
 
-    def __init__(
-        self,
-        core: CoordinatorCore,
-        loop: Loop,
-        transport: Transport,
-        topics: Topics,
-        planner: Planner,
-    ) -> None:
-        self._core = core
-        self._loop = loop
-        self._transport = transport
-        self._topics = topics
-        self._planner = planner
-        self._alarm = Alarm(loop, lambda: self._handle(events.Tick()))
-        self.on_event: Callable[[events.Announce], object] = lambda _: None
+    def __init__(self, settings: Settings, around: Surroundings) -> None:
+        self._around = around
+        self._loop, self._topics = around.loop, around.topics
+        memory = around.store.load() if around.store else Memory()
+        self.core = CoordinatorCore(settings, memory, around.loop.now())
+        self._throttled = settings.throttled
+        self._owners = Throttle(REQUESTS_PER_S, REQUEST_BURST)
+        self._nodes = Throttle(NODE_MESSAGES_PER_S, NODE_MESSAGE_BURST)
+        self._alarm = Alarm(around.loop, lambda: self._handle(events.Tick()))
+        self._closed = False
+        self.on_event: Callable[[Json], object] = lambda _: None
 
     def start(self) -> None:
         handlers = {
             self._topics.uplink(ANY): self._on_uplink,
             self._topics.requests(ANY): self._on_request,
         }
-        self._transport.open(handlers, lambda: self._handle(events.Connected()))
+        self._around.transport.open(
+            Endpoint(
+                handlers,
+                on_connect=lambda: self._handle(events.Connected()),
+                on_disconnect=lambda: self._handle(events.Disconnected()),
+            )
+        )
 
     def close(self) -> None:
-        self._transport.close()
+        self._closed = True
+        self._around.transport.close()
 
     def _on_uplink(self, packet: Packet) -> None:
+        if self._too_fast(self._nodes, packet):
+            return
         try:
             message = messages.decode(packet.payload)
         except InputError as error:
@@ -78,37 +102,55 @@ class CoordinatorService:
             self._drop(packet, error)
             return
         try:
-            request = api.parse_request(fields)
+            request = self._admissible(packet, fields)
         except InputError as error:
             self._perform(events.Reply(owner, request_id, api.refusal(error)))
         else:
             self._handle(events.Requested(owner, request))
 
+    def _admissible(self, packet: Packet, fields: Json) -> api.Request:
+        if self._too_fast(self._owners, packet):
+            raise InputError("too many requests", f"Send at most {REQUESTS_PER_S} a second.")
+        return api.parse_request(fields)
+
+    def _too_fast(self, throttle: Throttle, packet: Packet) -> bool:
+        refused = self._throttled and not throttle.allows(packet.topic, self._loop.now())
+        self.core.site.totals["throttled"] += refused
+        return refused
+
     def _drop(self, packet: Packet, why: object) -> None:
-        totals = self._core.site.totals
+        totals = self.core.site.totals
         totals.update(malformed=1)
         if totals["malformed"].bit_count() == 1:  # ever more rarely, so a flood cannot fill the log
             log.warning("Dropped bad message %d, on %r: %s", totals["malformed"], packet.topic, why)
 
     def _handle(self, event: events.Event) -> None:
-        for action in self._core.handle(event, self._loop.now()):
+        if self._closed:
+            return
+        for action in self.core.handle(event, self._loop.now()):
             self._perform(action)
-        self._alarm.set(self._core.deadline_s)
+        self._alarm.set(self.core.deadline_s)
 
     def _perform(self, action: events.Action) -> None:
-        topics, publish = self._topics, self._transport.publish
+        topics, publish = self._topics, self._around.transport.publish
         match action:
+            case events.Save(changes) if self._around.store:
+                self._around.store.save(changes)
             case events.Send(node, messages.Assignment() as assignment):
                 publish(Packet(topics.assignment(node), messages.encode(assignment), retained=True))
-            case events.Send(node, chunk):
-                publish(Packet(topics.chunk(node), messages.encode(chunk)))
+            case events.Send(node, message):
+                publish(Packet(topics.direct(node), messages.encode(message)))
             case events.CallRoll():
                 publish(Packet(topics.roll_call(), messages.encode(messages.RollCall())))
             case events.Reply(owner, request_id, body):
-                reply = encode_json({"format": 1, "id": request_id, **body})
-                publish(Packet(topics.reply(owner, request_id), reply))
-            case events.Announce(record):
-                publish(Packet(topics.events(), encode_json({"format": 1, **record})))
-                self.on_event(action)
+                self._publish_json(topics.reply(owner, request_id), {"id": request_id, **body})
+            case events.Announce(record, owner):
+                self._publish_json(topics.events(), record)
+                if owner:
+                    self._publish_json(topics.notices(owner), views.notice(record))
+                self.on_event({"format": 1, **record})
             case events.Solve(problem):
-                self._planner.solve(problem, self._handle)
+                self._around.planner.solve(problem, self._handle)
+
+    def _publish_json(self, topic: str, document: Json) -> None:
+        self._around.transport.publish(Packet(topic, encode_json({"format": 1, **document})))

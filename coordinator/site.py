@@ -1,25 +1,28 @@
-"""A site's folder: its configuration, its network and its signing key."""
+"""A site's folder: its configuration, its network, its accounts and its signing key."""
 
 import os
 from dataclasses import dataclass, field
 from pathlib import Path
 
-import tomli_w
+import tomlkit
 from nacl.signing import SigningKey
 
-from common import bundles, files
-from common.bundles import PublicKey
+from common import files
+from common.broker import Broker
 from common.errors import InputError, in_file
-from common.mqtt import Broker
 from common.schema import Format1, Name, parse, plain
 from common.topics import Topics
+from coordinator.core.settings import OPERATOR, Settings
+from coordinator.enrolment.accounts import Accounts
+from coordinator.enrolment.board_profile import BoardProfile
 from coordinator.network import Network
 from coordinator.planning.problem import Rules
 
 CONFIG_FILE = "site.toml"
 NETWORK_FILE = "network.toml"
+ACCOUNTS_FILE = "accounts.json"
 KEY_FILE = "signing.key"
-_SECRET = 0o600
+STORE_FILE = "store.sqlite"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,19 +31,20 @@ class SiteConfig:
 
     format: Format1 = 1
     name: Name
-    broker: str
-    owner: Name = "operator"
+    broker: str = field(repr=False)
+    ca: str = ""
+    owner: Name = OPERATOR
     emulated: bool = False
-    trusted_keys: tuple[PublicKey, ...] = ()
     planner: Rules = field(default=Rules())
+    new_nodes: BoardProfile = field(default=BoardProfile())
 
     def __post_init__(self) -> None:
-        Broker.from_url(self.broker)
+        Broker.from_url(self.broker, self.ca)
 
 
 @dataclass(frozen=True)
 class Site:
-    """An opened site folder."""
+    """An opened folder: the site's own, or the smaller one that an owner is given."""
 
     folder: Path
     config: SiteConfig
@@ -52,26 +56,40 @@ class Site:
             raise InputError(f"there is no {CONFIG_FILE} here", cure, file=folder)
         return cls(folder, files.load(SiteConfig, folder / CONFIG_FILE))
 
-    @classmethod
-    def write(cls, folder: Path, config: SiteConfig, network: Network, key: SigningKey) -> "Site":
-        folder.mkdir(parents=True, exist_ok=True)
-        files.write_atomically(folder / KEY_FILE, f"{bytes(key).hex()}\n".encode(), _SECRET)
-        files.write_atomically(folder / NETWORK_FILE, _network_toml(network).encode())
-        # Last, so that a half-made folder is not a site. The broker's URL may hold a password.
-        text = tomli_w.dumps(plain(config, with_defaults=True))
-        files.write_atomically(folder / CONFIG_FILE, text.encode(), _SECRET)
-        return cls(folder, config)
-
     @property
     def broker(self) -> Broker:
-        return Broker.from_url(self.config.broker)
+        return Broker.from_url(self.config.broker, self.config.ca)
 
     @property
     def topics(self) -> Topics:
         return Topics(self.config.name)
 
+    @property
+    def has_own_broker(self) -> bool:
+        """Whether `vsn` keeps the broker's accounts."""
+        return bool(self.accounts().names("coordinator"))
+
+    def require_own(self) -> None:
+        if self.config.emulated:
+            cure = "It is rewritten from the scenario at each `vsn-emu up`; change that instead."
+            raise InputError("this is a testbed's folder", cure, file=self.folder)
+        if self.config.owner != OPERATOR:
+            cure = "Use the folder that `vsn init` made."
+            raise InputError("this is an owner's folder", cure, file=self.folder)
+
+    def coordinator_login(self) -> Broker:
+        own = [each for each in self.accounts().accounts if each.kind == "coordinator"]
+        return own[0].login(self.broker) if own else self.broker
+
+    def accounts(self) -> Accounts:
+        return files.load(Accounts, self.folder / ACCOUNTS_FILE)
+
     def network(self) -> Network:
         return load_network(self.folder / NETWORK_FILE)
+
+    def settings(self) -> Settings:
+        keys = frozenset(account.key for account in self.accounts().accounts if account.key)
+        return Settings(self.network(), self.signing_key(), self.config.planner, owner_keys=keys)
 
     def signing_key(self) -> SigningKey:
         path = self.folder / KEY_FILE
@@ -92,18 +110,11 @@ def load_network(path: Path) -> Network:
     if isinstance(document, dict):
         document = {key: document[key] for key in document if key.lower() not in ("apps", "faults")}
     with in_file(path):
-        network = parse(Network, document)
-        network.require_sink()
-    return network
+        return parse(Network, document)
 
 
-def trust(key: SigningKey) -> tuple[str, ...]:
-    return (bundles.public_key(key),)
-
-
-def _network_toml(network: Network) -> str:
-    """One [[nodes]] table a node, so that more can be appended."""
-    head = plain(network, with_defaults=True)
-    del head["nodes"]
-    nodes = (f"\n[[nodes]]\n{tomli_w.dumps(plain(node))}" for node in network.nodes)
-    return tomli_w.dumps(head) + "".join(nodes)
+def write_credentials(folder: Path, config: SiteConfig, key: SigningKey) -> None:
+    document = plain(config, with_defaults=config.owner == OPERATOR and not config.emulated)
+    document = {"format": 1} | {name: value for name, value in document.items() if value}
+    files.write_atomically(folder / KEY_FILE, f"{bytes(key).hex()}\n".encode(), files.SECRET)
+    files.write_atomically(folder / CONFIG_FILE, tomlkit.dumps(document).encode(), files.SECRET)

@@ -26,7 +26,7 @@ class SolverProcess:
         self._loop = loop
         self._overhead_s = overhead_s
         self._closed = False
-        self._lock = threading.Lock()
+        self._lock, self._busy = threading.Lock(), threading.Lock()
         self._start_worker()
 
     @property
@@ -35,8 +35,9 @@ class SolverProcess:
 
     def solve(self, problem: Problem, done: Callable[[Solved], object]) -> None:
         def wait() -> None:
-            started = time.perf_counter()
-            solved = Solved(self._ask(problem), time.perf_counter() - started)
+            with self._busy:  # a coordinator that was restarted may have left a solve running
+                started = time.perf_counter()
+                solved = Solved(self._ask(problem), time.perf_counter() - started)
             self._loop.post(lambda: done(solved))
 
         threading.Thread(target=wait, name="solve", daemon=True).start()

@@ -10,11 +10,11 @@ from common.schema import Json
 from common.timing import Timing
 from common.topics import Topics
 from coordinator import packing
-from coordinator.core.coordinator import Settings
 from coordinator.core.events import Solved
+from coordinator.core.settings import Settings
 from coordinator.planning.planner import decide
 from coordinator.planning.problem import Problem, Rules
-from coordinator.site import trust
+from coordinator.store import Store
 from emulation.bus import Bus
 from emulation.clocks import VirtualLoop
 from emulation.parts import modelled_hardware
@@ -45,11 +45,14 @@ def run_scenario(scenario: Scenario, rules: Rules, listener: Listener = lambda _
     key = SigningKey.generate()
     loop = VirtualLoop()
     planner = InstantPlanner(loop)
-    stage = Stage(loop, Topics("run"), Bus(loop).transport, planner, modelled_hardware)
-    site = VirtualSite(Settings(scenario.network, trust(key), rules, TIMING), stage)
+    restarts = any(fault.kind == "coordinator-restart" for fault in scenario.faults)
+    store = Store() if restarts else None
+    stage = Stage(loop, Topics("run"), Bus(loop).transport, planner, modelled_hardware, store)
+    site = VirtualSite(Settings(scenario.network, key, rules, TIMING, throttled=False), stage)
     bundle = packing.pack(packing.locate("example:motion"), key)
-    playback = Playback(scenario, [bundle], stage, listener)
-    playback.open(then=site.start)
+    playback = Playback(scenario, [bundle], site, listener)
+    playback.open()
+    site.start()
     loop.run_while(lambda: not playback.done)
     listener({"format": 1, "t": loop.now(), "event": "end", "energy_j": site.world.energies_j()})
-    return playback.summary(site.world) | {"solve_s": planner.total_s}
+    return playback.summary() | {"solve_s": planner.total_s}

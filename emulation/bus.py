@@ -6,7 +6,7 @@ from functools import partial
 from paho.mqtt.client import topic_matches_sub
 
 from common.loop import Loop
-from common.transport import Handlers, Packet
+from common.transport import Endpoint, Handlers, Packet
 
 _Handler = Callable[[Packet], object]
 
@@ -54,14 +54,10 @@ class BusTransport:
     def __init__(self, bus: Bus) -> None:
         self._bus = bus
 
-    def open(
-        self,
-        handlers: Handlers,
-        on_connect: Callable[[], object],
-        will: Packet | None = None,  # noqa: ARG002 - a client in memory never vanishes
-    ) -> None:
-        self._bus.loop.call_soon(on_connect)
-        self._bus.join(self, handlers)
+    def open(self, endpoint: Endpoint) -> None:
+        """A client in memory never vanishes, so its will is never needed."""
+        self._bus.loop.call_soon(lambda: self._bus.has(self) and endpoint.on_connect())
+        self._bus.join(self, endpoint.handlers)
 
     def publish(self, packet: Packet) -> bool:
         if connected := self._bus.has(self):

@@ -10,7 +10,7 @@ from concurrent.futures import Future
 
 from amqtt.broker import Broker as AmqttBroker
 
-from common.mqtt import Broker
+from common.broker import Broker
 
 _LOOPBACK = "127.0.0.1"
 _START_S = 30

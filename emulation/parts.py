@@ -5,13 +5,13 @@ from collections.abc import Callable
 from pathlib import Path
 
 from common.messages import Route, Task
-from emulation.world import Body, World
+from emulation.world import BROKEN_CAMERA, Body, World
 from node_agent.cache import DiskCache
 from node_agent.capture import Capture
 from node_agent.core.events import CameraState, Event, Produced
 from node_agent.drivers.synthetic_camera import SyntheticCamera
-from node_agent.hardware import Emit, Hardware, Runner
-from node_agent.runner import ProcessRunner, unconfined
+from node_agent.hardware import Camera, Emit, Hardware, Runner
+from node_agent.runner import Launcher, ProcessRunner
 
 Workshop = Callable[[World, Body], Hardware]
 """Builds a node's hardware for one boot."""
@@ -28,7 +28,8 @@ class VirtualRadio:
         self._body.receiver = emit
 
     def aim(self, route: Route | None) -> None:
-        self._body.next_hop = route.node if route else None
+        body, peer = self._body, route.node if route else None
+        body.next_hop, body.link_works = peer, body.link_works or peer != body.next_hop
         self._world.changed()
 
     def send(self, frame: bytes) -> None:
@@ -67,14 +68,23 @@ class VirtualRunner:
             self._real.close()
 
 
-class BlankCamera:
-    """Switches at once, and gives no frames."""
+class VirtualCamera:
+    """Works unless the world has broken it. With `real`, it gives frames as well."""
+
+    def __init__(self, body: Body, real: Camera | None = None) -> None:
+        self._body = body
+        self._real = real
 
     def switch_on(self, emit: Emit) -> None:
-        emit(CameraState())
+        self._body.camera_on = True
+        if self._real and self._body.camera_works:
+            self._real.switch_on(lambda _: None)
+        emit(CameraState("" if self._body.camera_works else BROKEN_CAMERA))
 
     def switch_off(self) -> None:
-        """There is no capture to stop."""
+        self._body.camera_on = False
+        if self._real:
+            self._real.switch_off()
 
 
 class MemoryCache:
@@ -93,13 +103,14 @@ class MemoryCache:
 def modelled_hardware(world: World, body: Body) -> Hardware:
     """For virtual time: tasks produce their declared rate without running."""
     radio, runner = VirtualRadio(world, body), VirtualRunner(world, body)
-    return Hardware(body.battery, BlankCamera(), radio, runner, MemoryCache())
+    return Hardware(body.battery, VirtualCamera(body), radio, runner, MemoryCache())
 
 
 class LiveWorkshop:
     """For wall time: real bundles in real processes, on synthetic frames."""
 
-    def __init__(self, folder: Path, trusted_keys: tuple[str, ...]) -> None:
+    def __init__(self, folder: Path, trusted_keys: tuple[str, ...], launcher: Launcher) -> None:
+        self._launcher = launcher
         self._folder = folder
         self._trusted_keys = trusted_keys
         self.produced_bytes = 0
@@ -109,9 +120,9 @@ class LiveWorkshop:
         name = body.node.id
         cache = DiskCache(self._folder / str(list(world.bodies).index(name)), self._trusted_keys)
         capture = Capture(SyntheticCamera(scene=name))
-        real = _CountingRunner(capture, cache, self._count)
+        real = _CountingRunner(capture, cache, self._launcher, self._count)
         radio, runner = VirtualRadio(world, body), VirtualRunner(world, body, real)
-        return Hardware(body.battery, capture, radio, runner, cache)
+        return Hardware(body.battery, VirtualCamera(body, capture), radio, runner, cache)
 
     def _count(self, size: int) -> None:
         with self._lock:
@@ -119,8 +130,10 @@ class LiveWorkshop:
 
 
 class _CountingRunner(ProcessRunner):
-    def __init__(self, capture: Capture, cache: DiskCache, count: Callable[[int], None]) -> None:
-        super().__init__(capture, cache.path, unconfined)
+    def __init__(
+        self, capture: Capture, cache: DiskCache, launcher: Launcher, count: Callable[[int], None]
+    ) -> None:
+        super().__init__(capture, cache.path, launcher)
         self._count = count
 
     def start(self, run: int, task: Task, emit: Emit) -> None:

@@ -1,18 +1,17 @@
-"""Plays a scenario's arrivals as an owner would, and keeps the score from the site's events."""
+"""Plays a scenario's arrivals as an owner would, injects its faults, and keeps the score."""
 
 import base64
 import itertools
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable, Sequence
 from functools import partial
 
-from common.schema import Json
-from common.strict_json import parse_json
-from common.transport import Packet
+from common.schema import Json, plain
+from common.transport import Endpoint, Packet
 from coordinator import api
+from emulation.faults import Fault
 from emulation.scenario import Scenario
-from emulation.virtual_site import Stage
-from emulation.world import World
+from emulation.virtual_site import VirtualSite
 
 OWNER = "scenario"
 
@@ -20,52 +19,52 @@ Listener = Callable[[Json], object]
 
 
 class Playback:
-    """Starts once every node is online. `listener` gets each event of the run log."""
+    """Starts once the nodes are online. `listener` gets each event of the run log.
+
+    Arrivals are submitted one at a time, and again whenever a connection may have lost one.
+    """
 
     def __init__(
-        self, scenario: Scenario, bundles: Sequence[bytes], stage: Stage, listener: Listener
+        self, scenario: Scenario, bundles: Sequence[bytes], site: VirtualSite, listener: Listener
     ) -> None:
         self._scenario = scenario
         self._bundles = [base64.b64encode(bundle).decode() for bundle in bundles]
-        self._stage = stage
+        self._site = site
+        self._loop, self._topics = site.stage.loop, site.stage.topics
         self._listener = listener
-        self._transport = stage.connect(stage.topics.client_id(OWNER))
+        self._transport = site.switchboard.transport(self._topics.client_id(OWNER))
         self._awaited = {node.id for node in scenario.nodes}
+        self._due: deque[api.Submit] = deque()
         self._unsettled = {app.id for app in scenario.apps}
         self._counts: Counter[str] = Counter()
-        self._finished: list[str] = []
-        self._connected = False
         self.started = False
         self.on_start: Callable[[], object] = lambda: None
+        site.on_event = self._on_event
 
     @property
     def done(self) -> bool:
         """Every application of the scenario has been rejected or has ended."""
         return self.started and not self._unsettled
 
-    def open(self, then: Callable[[], object]) -> None:
-        """Call `then` once events can no longer be missed."""
-
-        def connected() -> None:
-            if not self._connected:
-                self._connected = True
-                then()
-
-        self._transport.open({self._stage.topics.events(): self._on_event}, connected)
+    def open(self) -> None:
+        # A coordinator calls the roll each time that it can hear again.
+        handlers = {self._topics.roll_call(): lambda _: self._submit_first()}
+        self._transport.open(Endpoint(handlers, self._submit_first))
 
     def close(self) -> None:
         self._transport.close()
 
-    def summary(self, world: World) -> Json:
-        counts = self._counts
-        interrupted = sum(app in world.cut_short for app in self._finished)
+    def summary(self) -> Json:
+        counts, world = self._counts, self._site.world
         return {
             "offered": counts["admit"] + counts["reject"],
             "admitted": counts["admit"],
             "rejected": counts["reject"],
-            "completed": len(self._finished) - interrupted,
-            "interrupted": interrupted,
+            "completed": counts["state:ended"],
+            "interrupted": counts["state:interrupted"],
             "cancelled": counts["cancel"],
+            "suspensions": counts["suspend"],
+            "cut_by_flat_battery": len(world.cut_short),
             "moves": counts["moves"],
             "activations": counts["activations"],
             "delivery_ratio": world.delivery_ratio,
@@ -78,10 +77,7 @@ class Playback:
         pairs = ((name.partition(":"), count) for name, count in self._counts.most_common())
         return {value: count for (kind, _, value), count in pairs if kind == key}
 
-    def _on_event(self, packet: Packet) -> None:
-        record = parse_json(packet.payload)
-        if not isinstance(record, dict):
-            return
+    def _on_event(self, record: Json) -> None:
         event = record["event"]
         if event == "node-online" and not self.started:
             self._awaited.discard(record["node"])
@@ -90,20 +86,41 @@ class Playback:
             return
         self._counts[event] += 1
         self._counts.update({key: len(record.get(key, ())) for key in ("moves", "activations")})
-        self._counts.update(f"{key}:{record[key]}" for key in ("reason", "status") if key in record)
-        if event == "finish":
-            self._finished.append(record["app"])
+        if event in ("admit", "reject", "finish"):
+            self._counts.update(
+                f"{k}:{record[k]}" for k in ("reason", "status", "state") if k in record
+            )
         if event in ("reject", "finish", "cancel"):
             self._unsettled.discard(record["app"])
+        if (
+            event in ("admit", "reject", "cancel")
+            and self._due
+            and self._due[0].id == record["app"]
+        ):
+            self._due.popleft()
+            self._submit_first()
         self._listener(record)
 
     def _start(self) -> None:
         self.started = True
+        for fault in self._scenario.faults:
+            self._loop.call_at(fault.t_s, partial(self._inject, fault))
         for arrival, bundle in zip(self._scenario.apps, itertools.cycle(self._bundles)):
             request = api.Submit(id=arrival.id, app=arrival.app, bundle=bundle)
-            self._stage.loop.call_at(arrival.arrival_s, partial(self._submit, request))
+            self._loop.call_at(arrival.arrival_s, partial(self._arrive, request))
         self.on_start()
 
-    def _submit(self, request: api.Submit) -> None:
-        packet = Packet(self._stage.topics.requests(OWNER), api.encode_request(request))
-        self._transport.publish(packet)
+    def _inject(self, fault: Fault) -> None:
+        fields = {key: value for key, value in plain(fault).items() if key != "t_s"}
+        self._listener({"format": 1, "t": self._loop.now(), "event": "fault", **fields})
+        self._site.inject(fault)
+
+    def _arrive(self, request: api.Submit) -> None:
+        self._due.append(request)
+        if len(self._due) == 1:
+            self._submit_first()
+
+    def _submit_first(self) -> None:
+        if self._due:
+            payload = api.encode_request(self._due[0])
+            self._transport.publish(Packet(self._topics.requests(OWNER), payload))

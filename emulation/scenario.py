@@ -7,9 +7,10 @@ from pathlib import Path
 from typing import Annotated, TypeVar
 
 from common import files
-from common.errors import InputError
-from common.schema import between, plain, require_unique
+from common.errors import InputError, suggest
+from common.schema import Json, between, plain, require_unique
 from coordinator.network import App, Network
+from emulation.faults import Fault
 
 T = TypeVar("T")
 
@@ -30,6 +31,7 @@ class Scenario(Network):
     """Everything that a run depends on."""
 
     apps: tuple[Arrival, ...] = ()
+    faults: tuple[Fault, ...] = ()
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -40,6 +42,14 @@ class Scenario(Network):
                 problem = f"{app.id} arrives before {before.id}, which is listed above it"
                 cure = "List applications in order of arrival."
                 raise InputError(problem, cure, place=f"apps[{index}].arrival_s")
+        names = [node.id for node in self.nodes]
+        for index, fault in enumerate(self.faults):
+            for key, name in (("node", fault.node), ("peer", fault.peer)):
+                if name is not None and name not in names:
+                    place = f"faults[{index}].{key}"
+                    raise InputError(
+                        f"there is no node {name!r}", suggest(name, names), place=place
+                    )
 
     @property
     def network(self) -> Network:
@@ -55,11 +65,15 @@ def scenario_json(scenario: Scenario) -> str:
     entries = []
     for key, value in {"format": scenario.format, **plain(scenario)}.items():
         if isinstance(value, list):
-            rows = ",\n".join(f"  {json.dumps({'id': row['id'], **row})}" for row in value)
+            rows = ",\n".join(f"  {json.dumps(_id_first(row))}" for row in value)
             entries.append(f'"{key}": [\n{rows}]')
         else:
             entries.append(f'"{key}": {json.dumps(value)}')
     return "{" + ",\n ".join(entries) + "}\n"
+
+
+def _id_first(row: Json) -> Json:
+    return dict(sorted(row.items(), key=lambda item: item[0] != "id"))
 
 
 def _narrowed(record: object, kind: type[T]) -> T:

@@ -15,6 +15,7 @@ _COLOURS = {
     "rejected": "yellow",
     "moved": "magenta",
     "result": "cyan",
+    "suspended": "red",
     "lost": "red",
     "failed": "red",
 }
@@ -46,7 +47,9 @@ class Commentary:
 
     def _line(self, when: str, verb: str, rest: str) -> None:
         verb_style = _COLOURS.get(verb, "dim")
-        self._console.print(Text.assemble((f"{when:>7} ", "dim"), (f"{verb:<9}", verb_style), rest))
+        self._console.print(
+            Text.assemble((f"{when:>7} ", "dim"), (f"{verb:<9} ", verb_style), rest)
+        )
 
 
 class RunProgress:
@@ -95,4 +98,4 @@ def summary_text(summary: Json) -> str:
             return ", ".join(f"{count} {name}" for name, count in value.items()) or "none"
         return f"{round(value, 3):,}" if isinstance(value, float) else str(value)
 
-    return "\n".join(f"{key:<18}{shown(value)}" for key, value in summary.items())
+    return "\n".join(f"{key:<21}{shown(value)}" for key, value in summary.items())

@@ -7,9 +7,10 @@ import resource
 import tempfile
 import threading
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
+from common.bundles import public_key
 from common.command_line import CommandError
 from common.errors import InputError
 from common.loop import LiveLoop
@@ -18,18 +19,21 @@ from common.schema import Json
 from common.strict_json import parse_json
 from common.timing import Timing
 from common.topics import ANY
-from common.transport import Packet
+from common.transport import Endpoint, Packet, Transport
 from coordinator import packing
-from coordinator.core.coordinator import Settings
 from coordinator.core.events import Solved
+from coordinator.exclusive import ExclusiveTransport
 from coordinator.planning.problem import Problem
 from coordinator.site import Site
 from coordinator.solver_process import SolverProcess
+from coordinator.store import Store
 from emulation.clocks import ScenarioClock
 from emulation.parts import LiveWorkshop
 from emulation.playback import Listener, Playback
 from emulation.scenario import Scenario
-from emulation.virtual_site import Stage, VirtualSite
+from emulation.virtual_site import COORDINATOR, Stage, VirtualSite
+from node_agent.runner import Launcher, unconfined
+from node_agent.sandbox import Sandbox
 
 log = logging.getLogger(__name__)
 
@@ -86,17 +90,17 @@ class Testbed:
         """Until interrupted, or until the scenario is over. Returns the summary."""
         _allow_open_files()
         site, loop, key = self._site, self._loop, self._site.signing_key()
-        config = site.config
-        timing = Timing().scaled(self._speed)
-        settings = Settings(self._scenario.network, config.trusted_keys, config.planner, timing)
+        settings = replace(site.settings(), timing=Timing().scaled(self._speed), throttled=False)
         bundles = [packing.pack(packing.locate(name), key) for name in _EXAMPLES]
 
         with contextlib.ExitStack() as stack:
             caches = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="vsn-nodes-")))
-            workshop = LiveWorkshop(caches, config.trusted_keys)
+            workshop = LiveWorkshop(caches, (public_key(key),), _launcher(site))
             solver = stack.enter_context(contextlib.closing(SolverProcess(loop)))
             planner = _PausingPlanner(solver, self._clock)
-            stage = Stage(loop, site.topics, self._connect, planner, workshop, os.urandom(3).hex())
+            store = stack.enter_context(contextlib.closing(Store()))
+            run_id = os.urandom(3).hex()
+            stage = Stage(loop, site.topics, self._connect, planner, workshop, store, run_id)
             virtual = stack.enter_context(contextlib.closing(VirtualSite(settings, stage)))
 
             def on_event(record: Json) -> None:
@@ -113,25 +117,32 @@ class Testbed:
                 if exit_when_done and playback.done:
                     self._after_wall_time(_LAST_RESULTS_S, loop.stop)
 
-            playback = Playback(self._scenario, bundles, stage, on_event)
+            playback = Playback(self._scenario, bundles, virtual, on_event)
             playback.on_start = on_start
             stack.callback(playback.close)
             listener = self._connect(site.topics.client_id("results"))
             stack.callback(listener.close)
-            listener.open({site.topics.results(ANY, ANY, ANY): self._on_result}, lambda: None)
-            playback.open(then=virtual.start)
+            listener.open(Endpoint({site.topics.results(ANY, ANY, ANY): self._on_result}))
+            playback.open()
+            virtual.start()
             self._after_wall_time(_START_S, self._require_ready)
             with contextlib.suppress(KeyboardInterrupt):
                 loop.run()
             self._clock.pause()
             produced = workshop.produced_bytes
-            return playback.summary(virtual.world) | {
+            return playback.summary() | {
                 "delivery_ratio": self._result_bytes / produced if produced else 1,
                 "results_delivered": self._results,
             }
 
-    def _connect(self, client_id: str) -> MqttTransport:
-        return MqttTransport(self._loop, self._site.broker, client_id, self._on_trouble)
+    def _connect(self, client_id: str) -> Transport:
+        loop, broker, topics = self._loop, self._site.broker, self._site.topics
+        if client_id != topics.client_id(COORDINATOR):
+            return MqttTransport(loop, broker, client_id, self._on_trouble)
+        unique_id = f"{client_id}-{os.urandom(6).hex()}"
+        return ExclusiveTransport(
+            MqttTransport(loop, broker, unique_id, self._on_trouble), loop, topics
+        )
 
     def _on_trouble(self, trouble: str) -> None:
         if not self._ready:
@@ -154,6 +165,12 @@ class Testbed:
         timer = threading.Timer(seconds, self._loop.post, [callback])
         timer.daemon = True
         timer.start()
+
+
+def _launcher(site: Site) -> Launcher:
+    """A laptop need not have bubblewrap, and its user runs only their own code."""
+    sandbox = Sandbox(private=[site.folder])
+    return unconfined if sandbox.fault() else sandbox
 
 
 def _allow_open_files() -> None:

@@ -4,15 +4,23 @@ import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from common import bundles
 from common.loop import Loop
+from common.schema import Json
 from common.topics import Topics
 from common.transport import Transport
-from coordinator.core.coordinator import CoordinatorCore, Settings
-from coordinator.service import CoordinatorService, Planner
+from coordinator.core.settings import Settings
+from coordinator.service import CoordinatorService, Planner, Surroundings
+from coordinator.store import Store
+from emulation.faults import Fault
 from emulation.parts import Workshop
+from emulation.switchboard import Switchboard
 from emulation.world import World
 from node_agent.core.agent import Identity
+from node_agent.core.events import Connected
 from node_agent.service import AgentService
+
+COORDINATOR = "coordinator"
 
 
 @dataclass(frozen=True)
@@ -25,25 +33,26 @@ class Stage:
     """Gives the transport for a client id."""
     planner: Planner
     workshop: Workshop
+    store: Store | None = None
+    """Needed if the coordinator is to restart."""
     boot_prefix: str = ""
     """Tells this run's boots from those in a broker's retained messages."""
+    sleep_s: float | None = None
 
 
 class VirtualSite:
-    """Starts and stops the services."""
+    """Starts and stops the services, and injects faults."""
 
     def __init__(self, settings: Settings, stage: Stage) -> None:
         self._settings = settings
-        self._stage = stage
+        self.stage = stage
+        self.switchboard = Switchboard(stage.connect)
         self._boots = itertools.count()
         self._agents: dict[str, AgentService] = {}
         self.world = World(settings.network, stage.loop)
         self.world.on_flat = self.power_off
-        self.core = CoordinatorCore(settings, stage.loop.now())
-        transport = stage.connect(stage.topics.coordinator_id())
-        self.coordinator = CoordinatorService(
-            self.core, stage.loop, transport, stage.topics, stage.planner
-        )
+        self.on_event: Callable[[Json], object] = lambda _: None
+        self.coordinator = self._new_coordinator()
 
     def start(self) -> None:
         self.coordinator.start()
@@ -56,14 +65,52 @@ class VirtualSite:
             self.power_off(node)
 
     def power_on(self, node: str) -> None:
-        settings, stage = self._settings, self._stage
-        boot = f"{stage.boot_prefix}{next(self._boots)}"
-        identity = Identity(node, boot, settings.trusted_keys, settings.timing)
+        if node in self._agents or not self.world.revive(node):
+            return
+        settings, stage = self._settings, self.stage
+        boot, keys = f"{stage.boot_prefix}{next(self._boots)}", [bundles.public_key(settings.key)]
+        identity = Identity(node, boot, keys, settings.timing, stage.sleep_s)
         hardware = stage.workshop(self.world, self.world.bodies[node])
-        transport = stage.connect(stage.topics.agent_id(node))
+        transport = self.switchboard.transport(stage.topics.agent_id(node))
         self._agents[node] = AgentService(identity, hardware, stage.loop, transport, stage.topics)
         self._agents[node].start()
 
     def power_off(self, node: str) -> None:
+        """The agent's farewell stands in for the will that a broker would send."""
+        self.world.bodies[node].powered = False
         if agent := self._agents.pop(node, None):
             agent.close()
+
+    def restart_coordinator(self) -> None:
+        self.coordinator.close()
+        self.coordinator = self._new_coordinator()
+        self.coordinator.start()
+
+    def inject(self, fault: Fault) -> None:
+        loop, node = self.stage.loop, fault.node or ""
+        match fault.kind:
+            case "node-down":
+                self.power_off(node)
+            case "node-up":
+                self.power_on(node)
+            case "battery-drop":
+                self.world.bodies[node].battery.set_level(fault.energy_j or 0)
+                if node in self._agents:  # it reports now, in place of its next heartbeat
+                    self._agents[node].emit(Connected())
+            case "camera-fail":
+                self.world.break_camera(node)
+            case "link-down" | "link-up":
+                self.world.set_link(node, fault.peer or "", up=fault.kind == "link-up")
+            case "broker-down":
+                self.switchboard.cut()
+                loop.call_at(loop.now() + (fault.duration_s or 0), self.switchboard.restore)
+            case "coordinator-restart":
+                self.restart_coordinator()
+
+    def _new_coordinator(self) -> CoordinatorService:
+        stage = self.stage
+        transport = self.switchboard.transport(stage.topics.client_id(COORDINATOR))
+        around = Surroundings(stage.loop, transport, stage.topics, stage.planner, stage.store)
+        service = CoordinatorService(self._settings, around)
+        service.on_event = lambda record: self.on_event(record)  # noqa: PLW0108 - it is set later
+        return service

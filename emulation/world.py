@@ -13,8 +13,11 @@ from common.loop import Alarm, Loop
 from common.messages import Task
 from coordinator.network import Network, Node
 from emulation.battery import VirtualBattery
-from node_agent.core.events import Dropped, Heard
+from node_agent.core.events import CameraState, Heard, Sent
+from node_agent.core.forwarding import FAILURES_OF_A_BAD_LINK
 from node_agent.hardware import Emit
+
+BROKEN_CAMERA = "the camera gives no frames"
 
 
 @dataclass
@@ -27,6 +30,11 @@ class Body:
     next_hop: str | None = None
     tasks: dict[int, Task] = field(default_factory=dict)
     receiver: Emit | None = None
+    """Its agent's ear, while it has one."""
+    camera_works: bool = True
+    camera_on: bool = False
+    link_works: bool = True
+    """What its agent was last told of its next hop."""
 
 
 class World:
@@ -45,6 +53,7 @@ class World:
         self._produced_bits = self._delivered_bits = 0.0
         self._produced_bps = self._delivered_bps = 0.0
         self._since_s = loop.now()
+        self._broken_links: set[frozenset[str]] = set()
         self._stale = False
         self._flat_alarm = Alarm(loop, self._refresh)
         self.changed()
@@ -64,20 +73,43 @@ class World:
             self._stale = True
             self._loop.call_soon(self._refresh)
 
+    def revive(self, node: str) -> bool:
+        """Power a node, with a mended camera, unless its battery is flat."""
+        body = self.bodies[node]
+        body.powered, body.camera_works = body.battery.flat_s > self._loop.now(), True
+        self.changed()
+        return body.powered
+
+    def break_camera(self, node: str) -> None:
+        body = self.bodies[node]
+        body.camera_works = False
+        if body.camera_on and body.receiver:
+            body.receiver(CameraState(BROKEN_CAMERA))
+        self.changed()
+
+    def set_link(self, node: str, peer: str, *, up: bool) -> None:
+        change = self._broken_links.discard if up else self._broken_links.add
+        change(frozenset((node, peer)))
+        self.changed()
+
     def transmit(self, sender: Body, frame: bytes) -> None:
         """Carry a real frame. Its energy is already counted in the flow."""
         peer = self._receiver_for(sender)
-        if peer and peer.receiver:
-            emit = peer.receiver
+        if peer and (emit := peer.receiver):
             self._loop.call_soon(lambda: emit(Heard(frame)))
-        elif sender.receiver:
-            sender.receiver(Dropped("frames_failed"))
 
     def _receiver_for(self, sender: Body) -> Body | None:
         peer = self.bodies.get(sender.next_hop) if sender.next_hop else None
-        return (
-            peer if peer and peer.powered and _apart_m(sender, peer) < self._radio.range_m else None
-        )
+        if peer is None or frozenset((sender.node.id, peer.node.id)) in self._broken_links:
+            return None
+        return peer if peer.powered and _apart_m(sender, peer) < self._radio.range_m else None
+
+    def _tell_of_link(self, body: Body) -> None:
+        """A fluid has no frames to lose, so its sender learns of a dead link at once."""
+        works = self._receiver_for(body) is not None
+        if body.next_hop and body.receiver and works != body.link_works:
+            body.link_works = works
+            body.receiver(Sent(body.next_hop, works, FAILURES_OF_A_BAD_LINK))
 
     def _way_from(self, host: Body) -> list[Body]:
         """The nodes that a host's data gets to."""
@@ -96,7 +128,7 @@ class World:
                 self._run_flat(body)
         draws_w = self._flow()
         for name, body in self.bodies.items():
-            body.battery.set_working_draw(draws_w[name])
+            body.battery.set_working_draw(draws_w[name], powered=body.powered)
         powered = (body for body in self.bodies.values() if body.powered)
         self._flat_alarm.set(min((body.battery.flat_s for body in powered), default=math.inf))
 
@@ -108,14 +140,17 @@ class World:
                 continue
             rate_bps = sum(task.rate_bps for task in host.tasks.values())
             draws_w[host.node.id] += sum(task.power_w for task in host.tasks.values())
+            self._produced_bps += rate_bps
+            if not host.camera_works:
+                continue
             way = self._way_from(host)
             for body in way:
+                self._tell_of_link(body)
                 if body.next_hop in self.bodies:
                     length_m = _apart_m(body, self.bodies[body.next_hop])
                     draws_w[body.node.id] += self._radio.send_j_per_bit(length_m) * rate_bps
             for body in way[1:]:
                 draws_w[body.node.id] += self._radio.rx_j_per_bit * rate_bps
-            self._produced_bps += rate_bps
             self._delivered_bps += rate_bps if way[-1].node.sink else 0
         return draws_w
 

@@ -1,11 +1,16 @@
 """The agent's configuration file."""
 
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Annotated, Any
 
+from common import files
+from common.broker import Broker
 from common.bundles import PublicKey
-from common.mqtt import Broker
-from common.schema import Format1, Name, NonNegative, Positive, between
+from common.errors import InputError, in_file
+from common.schema import Format1, Json, Name, NonNegative, Positive, Rule, between, parse
+
+ENROLMENT_FILE = "node.toml"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,20 +31,91 @@ class CameraPowerConfig:
 
 
 @dataclass(frozen=True, kw_only=True)
+class SandboxConfig:
+    """Turning it off gives applications all the rights of the agent."""
+
+    enabled: bool = True
+
+
+@dataclass(frozen=True, kw_only=True)
+class SleepConfig:
+    """`{seconds}` in the command stands for the interval."""
+
+    enabled: bool = False
+    interval_s: Annotated[float, between(1, 86_400)] = 300
+    command: Annotated[tuple[str, ...], Rule(bool, "a program and its arguments")] = (
+        "rtcwake",
+        "--mode=mem",
+        "--seconds={seconds}",
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
 class AgentConfig:
-    """The content of `agent.toml`. A driver checks its own table."""
+    """`agent.toml`, with `node.toml` laid over it. A driver checks its own table."""
 
     format: Format1 = 1
     node: Name
     site: Name
-    broker: str
+    broker: str = field(repr=False)
+    ca: str = ""
     trusted_keys: tuple[PublicKey, ...]
     state_dir: str = "/var/lib/vsn-agent"
     heartbeat_s: Annotated[float, between(0.1, 3600)] = 10
     battery: BatteryConfig = field(default=BatteryConfig())
+    cache_kb: Annotated[int, between(512, 10**8)] = 16_384
+    meter: dict[str, Any] | None = None
     camera: dict[str, Any]
     camera_power: CameraPowerConfig = field(default=CameraPowerConfig())
     radio: dict[str, Any]
+    sandbox: SandboxConfig = field(default=SandboxConfig())
+    sleep: SleepConfig = field(default=SleepConfig())
 
     def __post_init__(self) -> None:
-        Broker.from_url(self.broker)
+        self.login()
+
+    def login(self) -> Broker:
+        return Broker.from_url(self.broker, self.ca)
+
+
+def load_config(path: Path) -> AgentConfig:
+    """The operator edits one file for the hardware, and `vsn node add` writes the other."""
+    enrolment_path = path.with_name(ENROLMENT_FILE)
+    hardware = _table_in(path)
+    enrolment = _table_in(enrolment_path) if enrolment_path.exists() else {}
+    merged = hardware | {
+        key: hardware[key] | value
+        if isinstance(value, dict) and isinstance(hardware.get(key), dict)
+        else value
+        for key, value in enrolment.items()
+    }
+    if not merged.keys() & {"node", "broker"}:
+        cure = f"Run `vsn node add` on the server, and copy the file it writes to {enrolment_path}."
+        raise InputError("this board is not enrolled", cure, file=path)
+    try:
+        return parse(AgentConfig, merged)
+    except InputError as error:
+        error.file = str(enrolment_path if _blames(error, enrolment) else path)
+        raise
+
+
+def _table_in(path: Path) -> Json:
+    with in_file(path):
+        return _lower_keys(parse(Json, files.read_document(path)))
+
+
+def _lower_keys(table: Json) -> Json:
+    lowered = {k.lower(): _lower_keys(v) if isinstance(v, dict) else v for k, v in table.items()}
+    if len(lowered) < len(table):
+        raise InputError("two keys differ only in letter case", "Keep one.")
+    return lowered
+
+
+def _blames(error: InputError, table: Json) -> bool:
+    """Whether the faulty value, or the unknown key, is in this table."""
+    value: object = table
+    for key in filter(None, error.place.partition("[")[0].split(".")):
+        if not isinstance(value, dict) or key not in value:
+            return False
+        value = value[key]
+    return not isinstance(value, dict) or any(repr(key) in error.problem for key in value)

@@ -26,6 +26,11 @@ class Battery(Protocol):
 
     def set_load(self, tasks_w: float, *, active: bool) -> None: ...
 
+    def swap(self, swap_id: str, energy_j: float) -> None:
+        """Count from a new battery, unless this swap has been seen before."""
+
+    def close(self) -> None: ...
+
 
 class Camera(Protocol):
     """Emits `CameraState` after its first frame, and when it fails."""
@@ -36,7 +41,7 @@ class Camera(Protocol):
 
 
 class Radio(Protocol):
-    """Carries frames of up to 95 bytes. Emits `Heard`, and `Dropped` for what it cannot deliver."""
+    """Carries frames of up to 95 bytes. Emits `Heard`, and `Sent` once it knows a frame's fate."""
 
     def open(self, emit: Emit) -> None: ...
 
@@ -69,6 +74,13 @@ class Cache(Protocol):
         """Raises OSError if there is no room."""
 
 
+class Sleeper(Protocol):
+    """Suspends the board."""
+
+    def suspend(self, seconds: float, emit: Emit) -> None:
+        """Emits `Woke`."""
+
+
 @dataclass(frozen=True)
 class Hardware:
     """One node's parts."""
@@ -78,3 +90,4 @@ class Hardware:
     radio: Radio
     runner: Runner
     cache: Cache
+    sleeper: Sleeper | None = None

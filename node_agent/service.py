@@ -1,16 +1,18 @@
 """The agent's shell: joins its core to a transport, hardware and a clock."""
 
 import math
+from collections.abc import Callable
 
 from common import messages
 from common.errors import InputError
 from common.loop import Alarm, Loop
 from common.results import Result, encode_result
 from common.topics import Topics
-from common.transport import Packet, Transport
+from common.transport import Endpoint, Packet, Transport
 from node_agent.core import events
 from node_agent.core.agent import AgentCore, Identity
 from node_agent.hardware import Hardware
+from node_agent.outbox import Outbox
 
 
 class AgentService:
@@ -33,30 +35,41 @@ class AgentService:
         self._farewell = self._uplink(messages.Farewell(boot=identity.boot))
         self._booted_s = loop.now()
         self._alarm = Alarm(loop, lambda: self._handle(events.Tick()))
+        self._outbox = Outbox()
+        self._flush_alarm = Alarm(loop, self._flush)
+        self._flush_every_s = identity.timing.first_retry_s
         self._closed = False
+        self.on_dismissal: Callable[[], object] = self.close
 
     def start(self) -> None:
-        topics = self._topics
-        downlinks = (topics.assignment(self._node), topics.chunk(self._node), topics.roll_call())
         self._hardware.radio.open(self.emit)
-        self._transport.open(
-            dict.fromkeys(downlinks, self._on_downlink),
-            lambda: self._handle(events.Connected()),
-            will=self._farewell,
-        )
+        self._connect()
         self._set_alarm()
 
     def close(self) -> None:
+        if self._closed:
+            return
         self._closed = True
-        self._hardware.runner.close()
-        self._hardware.camera.switch_off()
-        self._hardware.radio.close()
-        self._hardware.battery.set_load(0, active=False)
+        hardware = self._hardware
+        hardware.runner.close()
+        hardware.camera.switch_off()
+        hardware.radio.close()
+        hardware.battery.close()
         self._transport.publish(self._farewell)
         self._transport.close()
 
     def emit(self, event: events.Event) -> None:
         self._loop.post(lambda: self._handle(event))
+
+    def _connect(self) -> None:
+        topics = self._topics
+        downlinks = (topics.assignment(self._node), topics.direct(self._node), topics.roll_call())
+        handlers = dict.fromkeys(downlinks, self._on_downlink)
+        self._transport.open(Endpoint(handlers, self._on_connect, will=self._farewell))
+
+    def _on_connect(self) -> None:
+        self._handle(events.Connected())
+        self._flush()
 
     def _on_downlink(self, packet: Packet) -> None:
         try:
@@ -82,7 +95,7 @@ class AgentService:
         early = when - self._booted_s < deadline_s
         self._alarm.set(math.nextafter(when, math.inf) if early else when)
 
-    def _perform(self, action: events.Action) -> None:  # noqa: C901 - one case an action
+    def _perform(self, action: events.Action) -> None:  # noqa: C901, PLR0912 - one case an action
         hardware = self._hardware
         match action:
             case events.Transmit(frame):
@@ -107,6 +120,24 @@ class AgentService:
                 hardware.runner.stop(run)
             case events.Aim(route):
                 hardware.radio.aim(route)
+            case events.SwapBattery(swap):
+                hardware.battery.swap(swap.id, swap.energy_j)
+            case events.Suspend(seconds):
+                self._suspend(seconds)
+            case events.Leave():
+                self._loop.call_soon(self.on_dismissal)
+
+    def _suspend(self, seconds: float) -> None:
+        """A connection left open would die in the node's sleep, and the broker publish its will."""
+
+        def wake(event: events.Event) -> None:
+            if not self._closed:
+                self._connect()
+                self._handle(event)
+
+        if self._hardware.sleeper:
+            self._transport.close()
+            self._hardware.sleeper.suspend(seconds, lambda e: self._loop.post(lambda: wake(e)))
 
     def _store(self, store: events.Store) -> None:
         cache, fault = self._hardware.cache, ""
@@ -120,12 +151,17 @@ class AgentService:
     def _deliver(self, result: Result) -> None:
         topic = self._topics.results(result.owner, result.app, self._node)
         try:
-            published = self._transport.publish(Packet(topic, encode_result(result, self._node)))
+            packet = Packet(topic, encode_result(result, self._node))
         except InputError:
             self._handle(events.Dropped("results_malformed"))
             return
-        if not published:
-            self._handle(events.Dropped("results_unpublished"))
+        for _ in range(self._outbox.add(packet)):
+            self._handle(events.Dropped("results_overflow"))
+        self._flush()
+
+    def _flush(self) -> None:
+        if not self._closed and not self._outbox.flush(self._transport.publish):
+            self._flush_alarm.set(self._loop.now() + self._flush_every_s)
 
     def _uplink(self, message: messages.Uplink) -> Packet:
         return Packet(self._topics.uplink(self._node), messages.encode(message))

@@ -30,7 +30,7 @@ def register(commands: options.Commands) -> None:
     parser.add_argument("source", help=f"a bundle, {_SOURCE_HELP}")
     parser.add_argument(
         "--point",
-        type=_point,
+        type=options.point,
         action="append",
         required=True,
         metavar="X,Y[,Z]",
@@ -40,6 +40,7 @@ def register(commands: options.Commands) -> None:
         "--lifetime", type=duration_s, default=App.lifetime_s, help="such as 30m (default: 5h)"
     )
     parser.add_argument("--id", help="default: the application's name and a random suffix")
+    parser.add_argument("--dry-run", action="store_true", help="only ask whether it would fit")
     options.add_timeout(parser, 120)
     options.add_json(parser)
 
@@ -67,17 +68,20 @@ def submit(args: argparse.Namespace) -> int:
     else:
         bundle = files.read_bytes(source)
     with in_file(source):
-        bundles.verify(bundle, site.config.trusted_keys)
+        bundles.verify(bundle, [bundles.signer_of(bundle)])  # whom to trust is the site's affair
         manifest = manifest_in(bundle)
     request_id = new_id()
     fields = {field.name: getattr(manifest, field.name) for field in dataclasses.fields(Demands)}
     default_id = f"{manifest.name[: LONGEST_NAME - 7]}-{request_id[:6]}"
     fields |= {"id": args.id or default_id, "points": args.point, "lifetime_s": args.lifetime}
     request = api.Submit(
-        id=request_id, app=parse(App, fields), bundle=base64.b64encode(bundle).decode()
+        id=request_id,
+        app=parse(App, fields),
+        bundle=base64.b64encode(bundle).decode(),
+        dry_run=args.dry_run,
     )
     view = _ask(site, request, args)
-    return 0 if view["state"] in ("running", "ended") else FAILED
+    return 0 if view["state"] not in ("rejected", "cancelled") else FAILED
 
 
 def cancel(args: argparse.Namespace) -> None:
@@ -92,14 +96,10 @@ def _ask(site: Site, request: api.Request, args: argparse.Namespace) -> Json:
     elif view["state"] == "running":
         hosts, lifetime = ", ".join(view["hosts"]), span(view["lifetime_s"])
         options.say(printable(f"{view['id']}: admitted on {hosts} for {lifetime}"))
+    elif view["state"] == "fits":
+        where = f"{', '.join(view['hosts'])}, moving {view['moves']} running tasks"
+        options.say(printable(f"{view['id']}: would fit on {where}"))
     else:
         why = f" ({view['reason']}). {view['detail']}" if "reason" in view else ""
         options.say(printable(f"{view['id']}: {view['state']}{why}"))
     return view
-
-
-def _point(text: str) -> list[float]:
-    try:
-        return [float(part) for part in text.split(",")]
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a point. Write 12.5,80.") from None

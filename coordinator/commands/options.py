@@ -1,6 +1,7 @@
 """Options and output that several commands share."""
 
 import argparse
+import contextlib
 import json
 import sys
 from collections.abc import Callable
@@ -10,7 +11,7 @@ from typing import TypeAlias, get_args
 
 from common.command_line import duration_s
 from coordinator.planning.problem import Airtime, Policy, Rules, Solver
-from coordinator.site import default_folder
+from coordinator.site import Site, default_folder
 
 Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"  # noqa: SLF001
 Action = Callable[[argparse.Namespace], int | None]
@@ -66,6 +67,20 @@ def rules_from(args: argparse.Namespace, base: Rules) -> Rules:
     names = ("policy", "solver", "airtime", "time_limit_s", "seed")
     given = {name: value for name in names if (value := getattr(args, name, None)) is not None}
     return replace(base, **given)
+
+
+def point(text: str) -> list[float]:
+    with contextlib.suppress(ValueError):
+        if len(metres := [float(part) for part in text.split(",")]) in (2, 3):
+            return metres
+    raise argparse.ArgumentTypeError(f"{text!r} is not a point. Write 12.5,80.")
+
+
+def remind_of_broker(site: Site) -> None:
+    if site.has_own_broker:
+        say("Mosquitto takes this up at its next SIGHUP, which the systemd units send for you.")
+    else:
+        say("This site's broker is your own, so its logins and rights are yours to change.")
 
 
 def say(text: str) -> None:

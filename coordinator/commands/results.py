@@ -5,6 +5,7 @@ import base64
 import itertools
 import json
 import mimetypes
+import sys
 from pathlib import Path
 from urllib.parse import quote
 
@@ -15,7 +16,9 @@ from common.topics import ANY
 from coordinator import api
 from coordinator.client import Client, new_id
 from coordinator.commands import options
-from coordinator.narration import tell_result
+from coordinator.core.records import FINAL_STATES
+from coordinator.core.settings import OPERATOR
+from coordinator.narration import tell_event, tell_result
 from coordinator.site import Site
 
 _LOOK_UP_S = 2
@@ -47,11 +50,15 @@ def results(args: argparse.Namespace) -> int:
         options.say(json.dumps(result) if args.json else tell_result(result))
         return bool(seen != args.count)
 
-    def still_live(event: Json) -> bool:
-        over = event.get("event") in ("finish", "cancel", "reject")
-        return not (args.app and over and event.get("app") == args.app)
+    def still_live(notice: Json) -> bool:
+        if args.app not in (None, notice.get("app")):
+            return True
+        if notice.get("event") in ("suspend", "resume", "task-failed"):
+            sys.stderr.writelines(f"{verb} {rest}\n" for verb, rest in tell_event(notice))
+        return not (args.app and notice.get("event") in ("finish", "cancel", "reject"))
 
-    handlers = {site.topics.results(ANY, args.app, ANY): show, site.topics.events(): still_live}
+    topics, owner = site.topics, ANY if site.config.owner == OPERATOR else site.config.owner
+    handlers = {topics.results(owner, args.app, ANY): show, topics.notices(owner): still_live}
     Client(site).listen(handlers, timeout_s=args.timeout)
     return FAILED if seen < (args.count or 0) else 0
 
@@ -66,7 +73,7 @@ def _require_live(site: Site, app: str) -> None:
     if app not in states:
         cure = suggest(app, states) if states else "Submit it first."
         raise InputError(f"there is no application called {app!r}", cure)
-    if states[app] in ("ended", "cancelled", "rejected"):
+    if states[app] in FINAL_STATES:
         raise CommandError(f"{app} is {states[app]}, and the site does not keep past results.")
 
 

@@ -4,19 +4,28 @@ import argparse
 import contextlib
 import logging
 import time
+from dataclasses import replace
+from pathlib import Path
 
+from common import systemd
 from common.command_line import log_to_stderr
+from common.errors import InputError
 from common.loop import LiveLoop, SystemClock
 from common.mqtt import MqttTransport
+from common.schema import Json
+from coordinator import site as sites
+from coordinator.client import new_id
 from coordinator.commands import options
-from coordinator.core.coordinator import CoordinatorCore, Settings
-from coordinator.core.events import Announce
+from coordinator.exclusive import ExclusiveTransport
 from coordinator.narration import tell_event
-from coordinator.service import CoordinatorService
-from coordinator.site import Site
+from coordinator.service import CoordinatorService, Surroundings
 from coordinator.solver_process import SolverProcess
+from coordinator.store import Store
 
 log = logging.getLogger(__name__)
+
+_WATCHED = (sites.CONFIG_FILE, sites.NETWORK_FILE, sites.ACCOUNTS_FILE)
+_WATCH_EVERY_S = 1
 
 
 def register(commands: options.Commands) -> None:
@@ -25,22 +34,57 @@ def register(commands: options.Commands) -> None:
 
 def coordinate(args: argparse.Namespace) -> None:
     """Admit applications and assign the nodes, until stopped."""
-    site = Site.open(args.site)
-    rules = options.rules_from(args, site.config.planner)
-    settings = Settings(site.network(), site.config.trusted_keys, rules)
+    site = sites.Site.open(args.site)
+    site.require_own()
     log_to_stderr()
-    loop = LiveLoop(SystemClock(time.time()))
-    core = CoordinatorCore(settings, loop.now(), first_revision=time.time_ns() // 1000)
-    transport = MqttTransport(loop, site.broker, site.topics.coordinator_id())
-    with contextlib.suppress(KeyboardInterrupt), contextlib.closing(SolverProcess(loop)) as planner:
-        service = CoordinatorService(core, loop, transport, site.topics, planner)
-        service.on_event = _log_event
-        log.info("Coordinating %d nodes through %s", len(settings.network.nodes), site.broker)
-        with contextlib.closing(service):
+    store = Store(site.folder / sites.STORE_FILE)
+    with contextlib.suppress(KeyboardInterrupt), contextlib.closing(store):
+        while True:
+            _serve_until_changed(args, store)
+            log.info("The site's files have changed; taking them up")
+
+
+def _serve_until_changed(args: argparse.Namespace, store: Store) -> None:
+    seen = _stamps(args.site)
+    site = sites.Site.open(args.site)
+    settings, broker = site.settings(), site.coordinator_login()
+    settings = replace(settings, rules=options.rules_from(args, settings.rules))
+    # The date matters only across a restart, and even then time must not run backwards.
+    loop = LiveLoop(SystemClock(max(time.time(), store.load().site.t)))
+
+    def watch() -> None:
+        nonlocal seen
+        if seen != (seen := _stamps(args.site)) and _is_readable(args.site):
+            loop.stop()
+        loop.call_at(loop.now() + _WATCH_EVERY_S, watch)
+
+    mqtt = MqttTransport(loop, broker, site.topics.client_id(f"coordinator-{new_id()}"))
+    transport = ExclusiveTransport(mqtt, loop, site.topics)
+    with contextlib.closing(SolverProcess(loop)) as planner:
+        around = Surroundings(loop, transport, site.topics, planner, store)
+        with contextlib.closing(CoordinatorService(settings, around)) as service:
+            service.on_event = _log_event
+            log.info("Coordinating %d nodes through %s", len(settings.network.nodes), broker)
             service.start()
+            systemd.supervise(loop)
+            watch()
             loop.run()
 
 
-def _log_event(event: Announce) -> None:
-    for verb, rest in tell_event(event.record):
+def _stamps(folder: Path) -> list[object]:
+    paths = (folder / name for name in _WATCHED)
+    return [path.exists() and (path.stat().st_mtime_ns, path.stat().st_size) for path in paths]
+
+
+def _is_readable(folder: Path) -> bool:
+    try:
+        sites.Site.open(folder).settings()
+    except InputError as error:
+        log.error("Carrying on as before, because %s", error)  # noqa: TRY400 - no traceback for users
+        return False
+    return True
+
+
+def _log_event(record: Json) -> None:
+    for verb, rest in tell_event(record):
         log.info("%s %s", verb, rest)

@@ -1,15 +1,17 @@
-"""`vsn init`."""
+"""`vsn init` and `vsn owner`."""
 
 import argparse
+import socket
 from pathlib import Path
 
 from nacl.signing import SigningKey
 
 from common.errors import InputError
 from common.schema import parse
-from coordinator import site
+from coordinator import site as sites
 from coordinator.commands import options
-from coordinator.network import Network, Node
+from coordinator.enrolment import mosquitto, registrar
+from coordinator.network import Network
 
 
 def register(commands: options.Commands) -> None:
@@ -18,7 +20,11 @@ def register(commands: options.Commands) -> None:
         "--name", default="site", help="its topics are vsn/NAME/... (default: site)"
     )
     parser.add_argument(
-        "--broker", default="mqtt://localhost:1883", metavar="URL", help="default: %(default)s"
+        "--broker",
+        default=f"mqtts://{socket.gethostname()}:8883",
+        metavar="URL",
+        help="as boards will reach it. mqtts://HOST sets up Mosquitto with TLS and accounts; "
+        "mqtt://, or an address with a login, names a broker of your own (default: %(default)s)",
     )
     parser.add_argument(
         "--network",
@@ -27,20 +33,39 @@ def register(commands: options.Commands) -> None:
         help="take the nodes from a network or scenario file",
     )
 
+    owner = commands.add_parser("owner", help="Add or remove an application owner.")
+    owners = owner.add_subparsers(required=True, metavar="COMMAND")
+    for name, action in (("add", add_owner), ("remove", remove_owner)):
+        options.add_site_command(owners, name, action).add_argument("owner")
+
 
 def init(args: argparse.Namespace) -> None:
-    """Create a site's folder, with its configuration and signing key."""
+    """Create a site's folder, with its configuration and keys."""
     folder: Path = args.site
-    for name in (site.CONFIG_FILE, site.KEY_FILE, site.NETWORK_FILE):
+    for name in (sites.CONFIG_FILE, sites.KEY_FILE, sites.NETWORK_FILE, sites.STORE_FILE):
         if (folder / name).exists():
             cure = "Choose another folder with --site; init never overwrites."
             raise InputError("this file exists already", cure, file=folder / name)
-    lone_sink = Network(nodes=(Node(id="sink", x=0, y=0, sink=True),))
-    network = site.load_network(args.network) if args.network else lone_sink
-    key = SigningKey.generate()
-    settings = {"name": args.name, "broker": args.broker, "trusted_keys": site.trust(key)}
-    site.Site.write(folder, parse(site.SiteConfig, settings), network, key)
-    options.say(
-        f"Created site {args.name!r} in {folder}.\n"
-        f"List its nodes in {folder / site.NETWORK_FILE}, then run `vsn coordinator`."
-    )
+    network = sites.load_network(args.network) if args.network else Network()
+    config = parse(sites.SiteConfig, {"name": args.name, "broker": args.broker})
+    site = registrar.create_site(folder, config, network, SigningKey.generate())
+    options.say(f"Created site {args.name!r} in {folder}, for the broker at {site.broker}. Next:")
+    if site.has_own_broker:
+        options.say(f"  mosquitto -c {folder / mosquitto.FOLDER / mosquitto.CONFIG_FILE}")
+    options.say("  vsn node add ID --at X,Y --address ADDRESS [--sink]\n  vsn coordinator")
+
+
+def add_owner(args: argparse.Namespace) -> None:
+    """Write a folder with which someone can run, see and cancel their own applications."""
+    site = sites.Site.open(args.site)
+    folder = registrar.add_owner(site, args.owner)
+    options.say(f"Give {args.owner} the folder {folder}, to use with `vsn --site`. It is secret.")
+    options.remind_of_broker(site)
+
+
+def remove_owner(args: argparse.Namespace) -> None:
+    """Revoke an owner's login and key. Their applications run on until cancelled."""
+    site = sites.Site.open(args.site)
+    registrar.remove_owner(site, args.owner)
+    options.say(f"Removed {args.owner}.")
+    options.remind_of_broker(site)

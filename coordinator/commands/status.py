@@ -12,6 +12,7 @@ from common.schema import Json
 from coordinator import api
 from coordinator.client import Client, new_id
 from coordinator.commands import options
+from coordinator.core.records import FINAL_STATES
 from coordinator.narration import printable, span
 from coordinator.site import Site
 
@@ -32,7 +33,7 @@ def status(args: argparse.Namespace) -> None:
         options.say_json({key: value for key, value in reply.items() if key not in ("id", "ok")})
         return
     nodes, apps = reply["nodes"], reply["apps"]
-    live = [app for app in apps if app["state"] not in ("ended", "cancelled", "rejected")]
+    live = [app for app in apps if app["state"] not in FINAL_STATES]
     finished = [app for app in apps if app not in live][-_FINISHED_SHOWN:]
     online = sum(node["state"] not in ("lost", "unseen") for node in nodes)
     totals = "{admitted} admitted, {rejected} rejected, {moves} moves".format_map(reply["totals"])
@@ -62,9 +63,9 @@ def _node_row(node: Json) -> list[str]:
     return [
         node["id"],
         f"{node['x']:.0f},{node['y']:.0f}",
-        node["state"],
+        ", ".join([node["state"], *(flag for flag in ("drained", "twin") if node[flag])]),
         battery,
-        node.get("camera_fault") or node.get("camera", ""),
+        node.get("fault") or node.get("camera", ""),
         node["next_hop"] or "",
         " ".join(f"{task['app']}[{task['point']}]" for task in node.get("tasks", ())),
     ]

@@ -1,105 +1,111 @@
-"""Takes one arrival at a time from the queue to a committed plan or a rejection.
+"""Takes one job at a time to a committed plan, or to its failure. Repairs go first.
 
     state      on                                      next
-    idle       an application is queued                solving
-    solving    no plan                                 idle: rejected
+    idle       the plan is broken, or a request waits  solving
+    solving    no plan                                 idle: failed
     solving    a plan                                  preparing
-    preparing  all are ready, and the plan still holds idle: committed and admitted
+    preparing  all are ready, and the plan still holds idle: committed
     preparing  a node fails, or the plan went stale    solving again, without that node
 
 The old plan runs throughout, so a failed attempt changes nothing.
 """
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import replace
 
-from common.timing import Timing
-from coordinator.core import views
-from coordinator.core.catalogue import Application
-from coordinator.core.events import Action, Reply, Solve, Solved, announce
+from coordinator.core.events import Action, Solve, Solved
+from coordinator.core.jobs import Arrival, Job, Repair, Trial
+from coordinator.core.review import Review
 from coordinator.core.roles import bundles_to_prepare
 from coordinator.core.site_state import SiteState
 from coordinator.planning.check import violations
 from coordinator.planning.plan import Plan
-from coordinator.planning.problem import Problem, Reason, Status
+from coordinator.planning.problem import Reason
 
 MOST_TRIES = 3
-
-
-@dataclass
-class _Attempt:
-    newcomer: Application
-    solving: bool = False
-    tries: int = 0
-    solve_s: float = 0
-    status: Status = "timeout"
-    ready_by_s: float = math.inf
-    unfit: dict[str, str] = field(default_factory=dict)
-    """Nodes that failed to prepare, and how."""
 
 
 class Admission:
     """The state machine above."""
 
-    def __init__(self, site: SiteState, timing: Timing) -> None:
+    def __init__(self, site: SiteState) -> None:
         self._site = site
-        self._timing = timing
-        self._attempt: _Attempt | None = None
+        self._review = Review(site)
+        self._job: Job | None = None
 
     @property
     def deadline_s(self) -> float:
-        return self._attempt.ready_by_s if self._attempt else math.inf
+        return self._job.ready_by_s if self._job else self._review.deadline_s
 
     def advance(self, now: float) -> list[Action]:
         """Take every step that needs no further event."""
         actions: list[Action] = []
-        if (attempt := self._attempt) and not attempt.solving:
-            actions += self._prepare(attempt, now)
-        if not self._attempt and (queue := self._site.catalogue.having("queued")):
-            self._attempt = _Attempt(queue[0])
-            actions.append(self._solve(self._attempt, now))
+        if (job := self._job) and not job.solving:
+            actions += self._prepare(job, now)
+        if not self._job and (job := self._next_job(now)):
+            self._job = job
+            actions.append(self._solve(job, now))
         return actions
 
     def solved(self, event: Solved, now: float) -> list[Action]:
-        attempt, decision, site = self._attempt, event.decision, self._site
-        if not attempt:
+        job, decision, site = self._job, event.decision, self._site
+        if not job:
             return []
-        attempt.solving, attempt.status = False, decision.status
-        attempt.solve_s += event.solve_s
-        if attempt.newcomer.state != "queued":
+        job.solving, job.decision = False, decision
+        job.solve_s += event.solve_s
+        if not job.wanted:
             return self._close()
-        if decision.reason and not attempt.unfit:
-            return self._reject(attempt, decision.reason, now)
+        if decision.reason and not job.unfit:
+            return self._close() + job.fail(decision.reason, now)
         if decision.plan is None:
-            return self._give_up(attempt, "No other plan was found", now)
-        proposal = decision.plan.only(self._problem(attempt, now).apps)
-        attempt.ready_by_s = now + self._timing.prepare_s
-        return [*site.propose(proposal)]
+            return self._give_up(job, "No other plan was found", now)
+        if (answer := job.answer(now)) is not None:
+            return self._close() + answer
+        proposal = decision.plan.only(job.problem(now).apps)
+        sends = site.propose(proposal)
+        self.allow_time(now)
+        return [*sends]
 
-    def _problem(self, attempt: _Attempt, now: float) -> Problem:
-        wanted = [*self._site.catalogue.having("running"), attempt.newcomer]
-        return self._site.problem(wanted, now, without=attempt.unfit)
+    def allow_time(self, now: float) -> None:
+        """Start the wait for preparations. A sleeping node cannot answer before its check-in."""
+        site = self._site
+        if self._job and site.proposal:
+            needed = bundles_to_prepare(site.plan, site.proposal, site.catalogue.live)
+            starts_s = max([now, *(site.members[node].wakes_s for node in needed)])
+            self._job.ready_by_s = starts_s + site.timing.prepare_s
 
-    def _solve(self, attempt: _Attempt, now: float) -> Solve:
-        attempt.solving, attempt.ready_by_s = True, math.inf
-        attempt.tries += 1
-        return Solve(self._problem(attempt, now))
+    def _next_job(self, now: float) -> Job | None:
+        site = self._site
+        if self._review.repair_is_due(now):
+            return Repair(site)
+        if queue := site.catalogue.having("queued"):
+            return Arrival(site, queue[0])
+        return Trial(site, site.catalogue.trials[0]) if site.catalogue.trials else None
 
-    def _prepare(self, attempt: _Attempt, now: float) -> list[Action]:
-        proposal = self._site.proposal
-        if proposal is None or attempt.newcomer.state != "queued":
+    def _solve(self, job: Job, now: float) -> Solve:
+        job.solving, job.ready_by_s = True, math.inf
+        job.tries += 1
+        return Solve(job.problem(now))
+
+    def _prepare(self, job: Job, now: float) -> list[Action]:
+        site, proposal = self._site, self._site.proposal
+        if proposal is None or not job.wanted:
             return self._close()
         waiting, failed = self._readiness(proposal)
-        if now >= attempt.ready_by_s:
+        if now >= job.ready_by_s:
             failed |= dict.fromkeys(waiting, "did not get ready in time")
         elif waiting and not failed:
+            # Running applications must not wait on a sleeping node for a newcomer's sake.
+            if isinstance(job, Arrival) and self._review.is_broken(now):
+                return self._close()
             return []
-        if not failed and not violations(self._problem(attempt, now), proposal):
-            return self._commit(attempt, proposal, now)
-        attempt.unfit |= failed
-        if attempt.tries >= MOST_TRIES:
-            return self._give_up(attempt, f"{MOST_TRIES} plans in a row fell through", now)
-        return [*self._site.propose(None), self._solve(attempt, now)]
+        if not failed and not violations(job.problem(now).only(proposal.hosts), proposal):
+            self._job = None
+            return job.commit(proposal, now)
+        job.unfit |= failed
+        if job.tries >= MOST_TRIES:
+            return self._give_up(job, f"{MOST_TRIES} plans in a row fell through", now)
+        return [*site.propose(None), self._solve(job, now)]
 
     def _readiness(self, proposal: Plan) -> tuple[list[str], dict[str, str]]:
         """The nodes that are still preparing, and those that never will."""
@@ -115,46 +121,12 @@ class Admission:
                 waiting.append(node)
         return waiting, failed
 
-    def _commit(self, attempt: _Attempt, plan: Plan, now: float) -> list[Action]:
-        site, newcomer = self._site, attempt.newcomer
-        newcomer.state, newcomer.ends_s = "running", now + newcomer.spec.lifetime_s
-        moves, woken = plan.moves_since(site.plan), plan.woken_since(site.plan)
-        site.totals.update(admitted=1, moves=len(moves), activations=len(woken))
-        self._attempt = None
-        return [
-            *site.commit(plan, now),
-            *self._tell(
-                attempt,
-                now,
-                "admit",
-                hosts=dict(plan.hosts),
-                routes=dict(plan.routes),
-                moves=[move._asdict() for move in moves],
-                activations=woken,
-            ),
-        ]
-
-    def _give_up(self, attempt: _Attempt, outcome: str, now: float) -> list[Action]:
-        attempt.status = "timeout"
-        faults = "".join(f"{node} {fault}. " for node, fault in attempt.unfit.items())
-        detail = f"{faults}{outcome}. Check the nodes with `vsn status`, and submit again."
-        return self._reject(attempt, Reason("unprepared", detail), now)
-
-    def _reject(self, attempt: _Attempt, reason: Reason, now: float) -> list[Action]:
-        closing = self._close()
-        self._site.catalogue.finish(attempt.newcomer, "rejected", reason)
-        self._site.totals.update(rejected=1)
-        told = self._tell(attempt, now, "reject", reason=reason.cause, detail=reason.detail)
-        return [*closing, *told]
+    def _give_up(self, job: Job, outcome: str, now: float) -> list[Action]:
+        job.decision = replace(job.decision, status="timeout")
+        faults = "".join(f"{node} {fault}. " for node, fault in job.unfit.items())
+        detail = f"{faults}{outcome}. Check the nodes with `vsn status`."
+        return self._close() + job.fail(Reason("unprepared", detail), now)
 
     def _close(self) -> list[Action]:
-        self._attempt = None
+        self._job = None
         return [*self._site.propose(None)]
-
-    def _tell(self, attempt: _Attempt, now: float, event: str, **fields: object) -> list[Action]:
-        newcomer = attempt.newcomer
-        outcome = {"app": newcomer.id, "status": attempt.status, "solve_s": attempt.solve_s}
-        return [
-            announce(now, event, **outcome, **fields),
-            Reply(newcomer.owner, newcomer.request_id, views.verdict(self._site, newcomer, now)),
-        ]

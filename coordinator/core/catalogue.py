@@ -1,64 +1,56 @@
 """The applications that a site has been offered, and their bundles."""
 
-import math
-from dataclasses import dataclass, replace
-from typing import Literal
+import itertools
+from collections import deque
 
-from coordinator.network import App
+from coordinator.core.records import FINAL_STATES, Application, Memory, State
 from coordinator.planning.problem import Reason
-
-State = Literal["queued", "running", "ended", "cancelled", "rejected"]
 
 FINISHED_KEPT = 1000
 
 
-@dataclass
-class Application:
-    """A request and its fate."""
-
-    spec: App
-    owner: str
-    request_id: str
-    bundle: str
-    frames_per_s: float
-    state: State = "queued"
-    ends_s: float = math.inf
-    reason: Reason | None = None
-
-    @property
-    def id(self) -> str:
-        return self.spec.id
-
-    def remainder(self, now: float) -> App:
-        """What is left to run."""
-        if self.ends_s == math.inf:
-            return self.spec
-        return replace(self.spec, lifetime_s=self.ends_s - now)
-
-
 class Catalogue:
-    """Live applications in order of arrival, and the most recently finished."""
+    """Live applications in order of arrival, the latest finished, and what has yet to be saved."""
 
-    def __init__(self) -> None:
-        self.live: dict[str, Application] = {}
-        self.finished: dict[str, Application] = {}
-        self.bundles: dict[str, bytes] = {}
+    def __init__(self, memory: Memory) -> None:
+        apps = sorted(memory.apps, key=lambda each: each.order)
+        self.live = {each.id: each for each in apps if each.state not in FINAL_STATES}
+        self.finished = {each.id: each for each in apps if each.state in FINAL_STATES}
+        self.bundles = dict(memory.bundles)
+        self.trials: deque[Application] = deque()
+        """Questions of whether an application would fit. They are never saved."""
+        self.unsaved_apps: dict[str, Application | None] = {}
+        self.unsaved_bundles: dict[str, bytes | None] = {}
+        self._order = itertools.count(apps[-1].order + 1 if apps else 1)
 
     def find(self, app: str) -> Application | None:
         return self.live.get(app) or self.finished.get(app)
 
-    def having(self, state: State) -> list[Application]:
-        return [application for application in self.live.values() if application.state == state]
+    def having(self, *states: State) -> list[Application]:
+        return [application for application in self.live.values() if application.state in states]
 
     def add(self, application: Application, bundle: bytes) -> None:
+        application.order = next(self._order)
         self.finished.pop(application.id, None)
-        self.live[application.id] = application
-        self.bundles[application.bundle] = bundle
+        self.live[application.id] = self.unsaved_apps[application.id] = application
+        if application.bundle not in self.bundles:
+            self.bundles[application.bundle] = self.unsaved_bundles[application.bundle] = bundle
 
-    def finish(self, application: Application, state: State, reason: Reason | None = None) -> None:
+    def set_state(
+        self, application: Application, state: State, reason: Reason | None = None
+    ) -> None:
         application.state, application.reason = state, reason
+        self.unsaved_apps[application.id] = application
+        if state in FINAL_STATES:
+            self._retire(application)
+
+    def _retire(self, application: Application) -> None:
+        application.order = next(self._order)
         self.finished[application.id] = self.live.pop(application.id)
         if len(self.finished) > FINISHED_KEPT:
-            del self.finished[next(iter(self.finished))]
+            oldest = next(iter(self.finished))
+            del self.finished[oldest]
+            self.unsaved_apps[oldest] = None
         if all(other.bundle != application.bundle for other in self.live.values()):
             del self.bundles[application.bundle]
+            self.unsaved_bundles[application.bundle] = None

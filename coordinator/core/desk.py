@@ -1,68 +1,130 @@
-"""Answers owners' requests."""
+"""Answers requests."""
 
-from collections.abc import Collection
+from dataclasses import replace
 
 from common import bundles
 from common.errors import InputError, suggest
+from common.messages import Swap
 from coordinator import api
 from coordinator.core import views
-from coordinator.core.catalogue import Application
-from coordinator.core.events import Action, Reply, announce
+from coordinator.core.events import Action, Reply, announce, notify
+from coordinator.core.records import Application
+from coordinator.core.roster import Member
+from coordinator.core.settings import OPERATOR, Settings
 from coordinator.core.site_state import SiteState
 from coordinator.manifest import manifest_in
 
 MOST_QUEUED = 256
+MOST_TRIALS = 16
 
 
 class Desk:
     """Checks requests. A sound submission joins the queue, and is answered once it is decided."""
 
-    def __init__(self, site: SiteState, trusted_keys: Collection[str]) -> None:
+    def __init__(self, site: SiteState, settings: Settings) -> None:
         self._site = site
-        self._trusted_keys = trusted_keys
+        self._key = settings.key
+        self._trusted_keys = {bundles.public_key(settings.key), *settings.owner_keys}
 
     def serve(self, owner: str, request: api.Request, now: float) -> list[Action]:
         try:
             match request:
+                case api.Submit(dry_run=True):
+                    return self._try(owner, request)
                 case api.Submit():
                     return self._submit(owner, request, now)
                 case api.Cancel():
                     return self._cancel(owner, request, now)
                 case api.GetStatus():
-                    return [Reply(owner, request.id, views.status(self._site, now))]
+                    return [Reply(owner, request.id, views.status(self._site, owner, now))]
+                case api.SwapBattery() | api.Drain():
+                    return self._maintain(owner, request, now)
         except InputError as error:
             return [Reply(owner, request.id, api.refusal(error))]
 
     def _submit(self, owner: str, request: api.Submit, now: float) -> list[Action]:
         catalogue = self._site.catalogue
-        known = catalogue.find(request.app.id)
-        if known and (known.owner, known.request_id) == (owner, request.id):
-            decided = known.state != "queued"
-            return [Reply(owner, request.id, views.verdict(self._site, known, now))] * decided
-        if request.app.id in catalogue.live:
-            problem = f"an application called {request.app.id!r} has not ended"
-            raise InputError(problem, "Choose another id, or cancel that one.", place="app.id")
-        if len(catalogue.having("queued")) >= MOST_QUEUED:
-            raise InputError(f"{MOST_QUEUED} applications are queued", "Submit again later.")
         bundle = request.bundle_bytes()
         bundles.verify(bundle, self._trusted_keys)
         frames_per_s = manifest_in(bundle).frames_per_s
-        digest = bundles.digest_of(bundle)
-        catalogue.add(Application(request.app, owner, request.id, digest, frames_per_s), bundle)
+        bundle = bundles.countersign(bundle, self._key)
+        new = Application(request.app, owner, request.id, bundles.digest_of(bundle), frames_per_s)
+        known = catalogue.find(new.id)
+        if known and known.owner == owner and self._repeats(new, known):
+            verdict = Reply(owner, request.id, views.verdict(self._site, known, now))
+            return [] if known.state == "queued" else [verdict]
+        if new.id in catalogue.live:
+            problem = f"an application called {new.id!r} has not ended"
+            raise InputError(problem, "Choose another id, or cancel that one.", place="app.id")
+        if len(catalogue.having("queued")) >= MOST_QUEUED:
+            raise InputError(f"{MOST_QUEUED} applications are queued", "Submit again later.")
+        catalogue.add(new, bundle)
+        return []
+
+    def _repeats(self, new: Application, known: Application) -> bool:
+        alike = (new.spec, new.bundle) == (known.spec, known.bundle)
+        return new.request_id == known.request_id or (
+            alike and known.id in self._site.catalogue.live
+        )
+
+    def _try(self, owner: str, request: api.Submit) -> list[Action]:
+        catalogue = self._site.catalogue
+        if any((owner, request.id) == (each.owner, each.request_id) for each in catalogue.trials):
+            return []
+        if len(catalogue.trials) >= MOST_TRIALS:
+            raise InputError(f"{MOST_TRIALS} dry runs are queued", "Ask again later.")
+        # No real id ends in a space, so this one can never be taken for a running application's.
+        spec = replace(request.app, id=f"{request.app.id} ")
+        catalogue.trials.append(Application(spec, owner, request.id, bundle="", frames_per_s=1))
         return []
 
     def _cancel(self, owner: str, request: api.Cancel, now: float) -> list[Action]:
         site = self._site
         application = site.catalogue.find(request.app)
-        if application is None or application.owner != owner:
-            theirs = [each.id for each in site.catalogue.live.values() if each.owner == owner]
+        if application is None or owner not in (application.owner, OPERATOR):
+            live = site.catalogue.live.values()
+            theirs = [each.id for each in live if owner in (each.owner, OPERATOR)]
             cure = suggest(request.app, theirs) if theirs else "`vsn status` lists applications."
             raise InputError(f"{owner} has no application called {request.app!r}", cure)
         actions: list[Action] = []
-        answering = [request.id]
+        waiting = [(owner, request.id)]
+        if application.state == "queued":
+            waiting.append((application.owner, application.request_id))
         if application.id in site.catalogue.live:
-            answering += [application.request_id] * (application.state == "queued")
-            site.catalogue.finish(application, "cancelled")
-            actions += [*site.drop_finished(now), announce(now, "cancel", app=application.id)]
+            site.catalogue.set_state(application, "cancelled")
+            actions += [*site.drop_finished(now), notify(now, "cancel", application)]
         verdict = views.verdict(site, application, now)
-        return actions + [Reply(owner, request_id, verdict) for request_id in answering]
+        return actions + [Reply(who, request_id, verdict) for who, request_id in waiting]
+
+    def _maintain(
+        self, owner: str, request: api.SwapBattery | api.Drain, now: float
+    ) -> list[Action]:
+        site, member = self._site, self._member(owner, request.node)
+        if isinstance(request, api.Drain):
+            member.drained = request.drained
+            told = announce(now, "drain", node=request.node, drained=request.drained)
+        else:
+            member.swap = Swap(id=request.id, energy_j=_new_energy_j(member, request))
+            told = announce(now, "swap", node=request.node, energy_j=member.swap.energy_j)
+        site.review_by(now)
+        site.save_soon()
+        sends = site.assign(request.node)
+        body = {"ok": True, "node": views.node_view(site, member, now)}
+        return [*sends, told, Reply(owner, request.id, body)]
+
+    def _member(self, owner: str, node: str) -> Member:
+        if owner != OPERATOR:
+            raise InputError("only the operator looks after nodes", "Use the site's own folder.")
+        if node not in self._site.members:
+            raise InputError(f"there is no node {node!r}", suggest(node, self._site.members))
+        return self._site.members[node]
+
+
+def _new_energy_j(member: Member, request: api.SwapBattery) -> float:
+    node = member.node
+    if node.sink:
+        raise InputError(f"{node.id} is a sink, which has no battery", "Name another node.")
+    if (request.energy_j or 0) > node.energy_j:
+        problem = f"the battery of {node.id} holds at most {node.energy_j:,.0f} J"
+        raise InputError(problem, "For a larger one, enrol the node again.", place="energy_j")
+    return node.energy_j if request.energy_j is None else request.energy_j

@@ -2,15 +2,21 @@
 
 from dataclasses import dataclass
 
-from common.messages import Assignment, Chunk, Uplink
+from common.messages import Assignment, Chunk, Dismiss, Uplink
 from common.schema import Json
 from coordinator.api import Request
+from coordinator.core.records import Application, Changes
 from coordinator.planning.problem import Decision, Problem
 
 
 @dataclass(frozen=True)
 class Connected:
     """The broker is there, perhaps again, and may have forgotten everything."""
+
+
+@dataclass(frozen=True)
+class Disconnected:
+    """The broker has gone."""
 
 
 @dataclass(frozen=True)
@@ -42,7 +48,14 @@ class Tick:
     """Time has passed."""
 
 
-Event = Connected | Heard | Requested | Solved | Tick
+Event = Connected | Disconnected | Heard | Requested | Solved | Tick
+
+
+@dataclass(frozen=True)
+class Save:
+    """Commit to the store. It comes before the actions that rely on it."""
+
+    changes: Changes
 
 
 @dataclass(frozen=True)
@@ -50,7 +63,7 @@ class Send:
     """Publish to one node."""
 
     node: str
-    message: Assignment | Chunk
+    message: Assignment | Chunk | Dismiss
 
 
 @dataclass(frozen=True)
@@ -76,13 +89,18 @@ class Solve:
 
 @dataclass(frozen=True)
 class Announce:
-    """Publish a line of the site's event log."""
+    """Publish a line of the site's event log, and tell the owner whom it concerns."""
 
     record: Json
+    owner: str | None = None
 
 
-Action = Send | CallRoll | Reply | Solve | Announce
+Action = Save | Send | CallRoll | Reply | Solve | Announce
 
 
 def announce(now: float, event: str, /, **fields: object) -> Announce:
     return Announce({"t": now, "event": event, **fields})
+
+
+def notify(now: float, event: str, application: Application, /, **fields: object) -> Announce:
+    return Announce({"t": now, "event": event, "app": application.id, **fields}, application.owner)

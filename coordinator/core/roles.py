@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Mapping
 
 from common.messages import Assignment, Route, Task
-from coordinator.core.catalogue import Application
+from coordinator.core.records import Application
 from coordinator.planning.plan import Plan
 from coordinator.planning.topology import Topology
 

@@ -1,70 +1,96 @@
-"""What the coordinator knows of each node: whether it lives, its clock, and what it was told."""
+"""What the coordinator knows of one node: whether it lives, how it fares, and what it was told."""
 
-from collections import deque
-from dataclasses import dataclass, field, replace
+import math
+from dataclasses import replace
 
-from common.messages import Assignment, Report
-from coordinator.core.forecast import Forecast
+from common.messages import Assignment, Report, Swap
+from common.timing import Timing
+from coordinator.core.boots import Boots
+from coordinator.core.forecast import Bias, Forecast
+from coordinator.core.probation import Probation
+from coordinator.core.records import NodeRecord
 from coordinator.network import Node
 from coordinator.planning.problem import NodeState
 
-# Two crystals drift apart by less than this.
-_DRIFT = 200e-6
-_BOOTS_REMEMBERED = 8
 
-
-@dataclass
 class Member:
     """One node of the site."""
 
-    node: Node
-    forecast: Forecast
-    revision: int
-    online: bool = False
-    report: Report | None = None
-    heard_s: float = 0
-    role: Assignment | None = None
-    """What it was last told, with deadlines on the coordinator's clock."""
-    _uptime_offset_s: float = 0
-    _past_boots: deque[str] = field(default_factory=lambda: deque(maxlen=_BOOTS_REMEMBERED))
+    def __init__(self, node: Node, record: NodeRecord, since_s: float, timing: Timing) -> None:
+        self.node = node
+        self.forecast = Forecast(record.energy_j, since_s, node.idle_w, node.sleep_w)
+        self.forecast.awake = Bias(record.awake_extra_w)
+        self.forecast.asleep = Bias(record.asleep_extra_w)
+        self.online = record.online
+        """After a restart, a node that was online is presumed so until its report is overdue."""
+        self.lost_s = math.inf
+        self.drained = record.drained
+        self.swap: Swap | None = record.swap
+        self.report: Report | None = None
+        self.heard_s = -math.inf
+        self.twin = False
+        self.revision = 0
+        self.role: Assignment | None = None
+        """What it was last told, with deadlines on the coordinator's clock."""
+        self.boots = Boots(timing.grace_s)
+        self.probation = Probation(timing, pardons=1)
+        self.camera_probation = Probation(timing, pardons=1)
+        self._silence_s = record.silence_s
 
     @property
     def converged(self) -> bool:
         return self.report is not None and self.report.revision == self.revision
 
     @property
-    def due_s(self) -> float:
-        """When it promised its next report."""
-        return self.heard_s + (self.report.next_report_s if self.report else 0)
+    def blind(self) -> bool:
+        report = self.report
+        return report is not None and (report.camera == "failed" or bool(report.refusal))
+
+    @property
+    def silence_s(self) -> float:
+        """How long it last said that it would be until its next report."""
+        return self.report.next_report_s if self.report else self._silence_s
+
+    @property
+    def wakes_s(self) -> float:
+        asleep = self.report is not None and self.report.asleep
+        return self.heard_s + self.silence_s if asleep else -math.inf
 
     def state(self, now: float) -> NodeState:
-        blind = self.report is not None and self.report.camera == "failed"
-        node = self.node
-        return NodeState(self.forecast.at(now), node.idle_w, node.sleep_w, can_sense=not blind)
+        return NodeState(
+            energy_j=self.forecast.at(now),
+            idle_w=self.forecast.resting_w(active=True),
+            sleep_w=self.forecast.resting_w(active=False),
+            can_sense=not self.blind and now >= self.camera_probation.until_s,
+        )
 
-    def accept(self, report: Report, now: float) -> bool:
-        """Take in a report, unless a later one has been seen."""
-        last, offset_s = self.report, report.uptime_s - now
-        if report.boot in self._past_boots:
-            return False
-        if last and last.boot == report.boot:
-            if report.counter <= last.counter:
-                return False
-            # A delayed report makes the node's clock look slow, so the highest offset is truest.
-            offset_s = max(offset_s, self._uptime_offset_s - _DRIFT * (now - self.heard_s))
-        else:
-            self._past_boots.extend([last.boot] if last else [])
-            self.role = None
-        if report.revision > self.revision:
-            self.revision, self.role = report.revision, None
-        self.report, self.heard_s, self._uptime_offset_s = report, now, offset_s
-        self.online = True
-        self.forecast.observe(report.energy_j, now, up_to_date=self.converged)
-        return True
+    def record(self, now: float) -> NodeRecord:
+        return NodeRecord(
+            energy_j=self.forecast.at(now),
+            awake_extra_w=self.forecast.awake.extra_w,
+            asleep_extra_w=self.forecast.asleep.extra_w,
+            online=self.online,
+            silence_s=self.silence_s,
+            drained=self.drained,
+            swap=self.swap,
+        )
+
+    def accept(self, report: Report, now: float, *, rebooted: bool) -> None:
+        if rebooted or report.revision > self.revision:
+            self.revision, self.role = max(self.revision, report.revision), None
+        self.report, self.heard_s, self.online = report, now, True
+        settled = self.converged and self.role is not None
+        if settled and self.role and self.role.swap == self.swap:
+            self.swap = None
+        if report.energy_j is not None:
+            measured = not report.estimated
+            self.forecast.observe(report.energy_j, now, measured=measured, up_to_date=settled)
 
     def assign(self, role: Assignment) -> Assignment | None:
         """The message to send, if this role is news to the node."""
-        if role == self.role or not self.online:
+        if self.swap:
+            role = replace(role, swap=self.swap)
+        if role == self.role or self.report is None:
             return None
         self.role = role
         self.revision += 1
@@ -72,7 +98,7 @@ class Member:
 
     def addressed(self) -> Assignment | None:
         """The current role, for the node's present boot and clock."""
-        role, offset_s = self.role, self._uptime_offset_s
+        role, offset_s = self.role, self.boots.offset_s
         if role is None or self.report is None:
             return None
         return replace(

@@ -1,35 +1,84 @@
 """The site as it stands: its nodes, its applications and the plan that is in force."""
 
+import itertools
+import math
 from collections import Counter, defaultdict
 from collections.abc import Container, Iterable
 
-from coordinator.core.catalogue import Application, Catalogue
-from coordinator.core.events import Send
-from coordinator.core.forecast import Forecast
+from coordinator.core.catalogue import Catalogue
+from coordinator.core.events import Save, Send
+from coordinator.core.probation import Probation
+from coordinator.core.records import Application, Changes, Memory, NodeRecord, SiteRecord
 from coordinator.core.roles import roles
 from coordinator.core.roster import Member
-from coordinator.network import Network
+from coordinator.core.settings import Settings
 from coordinator.planning import accounting
 from coordinator.planning.plan import Plan
-from coordinator.planning.problem import Problem, Rules
-from coordinator.planning.topology import topology_of
+from coordinator.planning.problem import Problem, Reason
+from coordinator.planning.topology import Hop, topology_of
+
+SAVE_EVERY_S = 60
+# Revisions are not saved one by one, so a restart leaps past any that could have been sent.
+_REVISION_LEAP = 2**24
+_REDRAWN = Reason("route", "A node or link that it used is no longer in the network file.")
 
 
 class SiteState:
     """Keeps the plan, the energy forecasts and the nodes' assignments in step."""
 
-    def __init__(self, network: Network, rules: Rules, now: float, first_revision: int) -> None:
-        self.topology = topology_of(network)
-        self.rules = rules
-        self.members = {
-            node.id: Member(node, Forecast(node.energy_j, now, node.sleep_w), first_revision)
-            for node in network.nodes
-        }
-        self.catalogue = Catalogue()
-        self.plan = Plan()
+    def __init__(self, settings: Settings, memory: Memory, now: float) -> None:
+        saved = memory.site
+        self.topology = topology_of(settings.network)
+        self.rules, self.timing = settings.rules, settings.timing
+        self.members: dict[str, Member] = {}
+        for node in settings.network.nodes:
+            record = saved.nodes.get(node.id)
+            since_s = saved.t if record else now
+            member = Member(
+                node, record or NodeRecord(energy_j=node.energy_j), since_s, self.timing
+            )
+            member.revision = saved.last_revision + _REVISION_LEAP if saved.nodes else 0
+            self.members[node.id] = member
+        self.links: dict[Hop, Probation] = {}
+        """Those that have failed."""
+        self.catalogue = Catalogue(memory)
+        self.totals = Counter(saved.totals)
+        self.plan = self._what_remains_of(Plan(saved.hosts, saved.routes))
         self.proposal: Plan | None = None
-        self.totals: Counter[str] = Counter()
-        self._roles = roles(self.topology, self.plan, None, {})
+        self.check_s = now
+        """When to look again at whether the plan still holds."""
+        self.review_s = now
+        """When to look again at whether a suspended application fits."""
+        self._save_s = now
+        self._switch_to(self.plan, saved.t)
+
+    def check_by(self, when: float) -> None:
+        self.check_s = min(self.check_s, when)
+
+    def review_by(self, when: float) -> None:
+        self.check_by(when)
+        self.review_s = min(self.review_s, when)
+
+    def save_soon(self) -> None:
+        self._save_s = -math.inf
+
+    def changes(self, now: float) -> list[Save]:
+        """What must be on disk before anything else is done."""
+        catalogue = self.catalogue
+        if now < self._save_s and not catalogue.unsaved_apps:
+            return []
+        record = SiteRecord(
+            t=now,
+            last_revision=max((member.revision for member in self.members.values()), default=0),
+            hosts=dict(self.plan.hosts),
+            routes=dict(self.plan.routes),
+            nodes={name: member.record(now) for name, member in self.members.items()},
+            totals=dict(self.totals),
+        )
+        changes = Changes(record, catalogue.unsaved_apps, catalogue.unsaved_bundles)
+        catalogue.unsaved_apps, catalogue.unsaved_bundles = {}, {}
+        self._save_s = now + SAVE_EVERY_S
+        return [Save(changes)]
 
     def problem(
         self, applications: Iterable[Application], now: float, without: Container[str] = ()
@@ -37,27 +86,36 @@ class SiteState:
         nodes = {
             name: member.state(now)
             for name, member in self.members.items()
-            if member.online and name not in without
+            if member.online and not member.drained and name not in without
+            # Probation keeps work from a node. It does not take work away.
+            if now >= member.probation.until_s or self._has_work(name)
         }
         apps = {application.id: application.remainder(now) for application in applications}
-        return Problem(self.topology, nodes, apps, self.plan, self.rules)
+        failed = frozenset(hop for hop, link in self.links.items() if now < link.until_s)
+        return Problem(self.topology, nodes, apps, self.plan, self.rules, failed)
 
     def propose(self, proposal: Plan | None) -> list[Send]:
         """Have nodes get ready for a plan, or stand down."""
+        if proposal is self.proposal:
+            return []
         self.proposal = proposal
         return self._reassign()
 
     def commit(self, plan: Plan, now: float) -> list[Send]:
         costs = self.topology.network.costs
-        for node in plan.woken_since(self.plan):
+        woken, moves = plan.woken_since(self.plan), plan.moves_since(self.plan)
+        for node in woken:
             self.members[node].forecast.unpaid_j += costs.activation_j
         for placement in plan.placed_since(self.plan):
             self.members[placement.host].forecast.unpaid_j += costs.move_j
+        self.totals.update(moves=len(moves), activations=len(woken))
         self.proposal = None
         return self._switch_to(plan, now)
 
     def drop_finished(self, now: float) -> list[Send]:
         """Routes stand, less those that now carry nothing."""
+        if self.catalogue.having("suspended"):
+            self.review_by(now)
         self.proposal = self.proposal and self.proposal.only(self.catalogue.live)
         return self._switch_to(self.plan.only(self.catalogue.live), now)
 
@@ -65,16 +123,29 @@ class SiteState:
         assignment = self.members[node].assign(self._roles[node])
         return [Send(node, assignment)] if assignment else []
 
+    def _has_work(self, node: str) -> bool:
+        return any(node in self.plan.nodes_serving(app) for app in self.plan.hosts)
+
+    def _what_remains_of(self, plan: Plan) -> Plan:
+        """The network file may have changed while the coordinator was stopped."""
+        topology = self.topology
+        for application in self.catalogue.having("running"):
+            for path in map(plan.path, plan.hosts[application.id]):
+                linked = all(hop in topology.link_between for hop in itertools.pairwise(path))
+                if not linked or path[-1] not in topology.sinks:
+                    self.catalogue.set_state(application, "suspended", _REDRAWN)
+        return plan.only([application.id for application in self.catalogue.having("running")])
+
     def _switch_to(self, plan: Plan, now: float) -> list[Send]:
         self.plan = plan
+        self.save_soon()
         working_w: dict[str, float] = defaultdict(float)
         for app in plan.hosts:
             spec = self.catalogue.live[app].spec
             for node, draw_w in accounting.draws_w(self.topology, plan, spec).items():
                 working_w[node] += draw_w
         for name, member in self.members.items():
-            resting_w = member.node.idle_w if name in plan.routes else member.node.sleep_w
-            member.forecast.change_draw(resting_w + working_w[name], now)
+            member.forecast.set_load(working_w[name], now, active=name in plan.routes)
         return self._reassign()
 
     def _reassign(self) -> list[Send]:

@@ -1,7 +1,7 @@
 """Rechecks a plan without the solver, whose tolerances can pass what the rules forbid."""
 
 import itertools
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -20,6 +20,7 @@ class Violation:
     cause: Cause
     text: str
     excess: float = 1
+    node: str = ""
 
 
 def violations(problem: Problem, plan: Plan) -> list[Violation]:
@@ -36,25 +37,35 @@ def violations(problem: Problem, plan: Plan) -> list[Violation]:
     )
 
 
+def salvage(problem: Problem) -> Plan:
+    """What can stay of the current plan just as it is, favouring the oldest applications."""
+    kept: list[str] = []
+    for app in problem.current.hosts:
+        trial = [*kept, app]
+        if app in problem.apps and not violations(problem.only(trial), problem.current.only(trial)):
+            kept = trial
+    return problem.current.only(kept)
+
+
 def _hosting(problem: Problem, plan: Plan) -> Iterator[Violation]:
     wanted = {name: len(app.points) for name, app in problem.apps.items()}
     if wanted != {name: len(hosts) for name, hosts in plan.hosts.items()}:
         yield Violation("coverage", "the plan does not give each task exactly one host")
         return
     for app, point, host in plan.placements():
-        if host not in problem.candidates(problem.apps[app].points[point]):
+        if not problem.can_host(host, problem.apps[app].points[point]):
             yield Violation("coverage", f"{host} cannot sense point {point} of {app}")
 
 
 def _routing(problem: Problem, plan: Plan) -> Iterator[Violation]:
-    usable, senders = set(problem.usable), set()
+    senders = set()
     for host in dict.fromkeys(placement.host for placement in plan.placements()):
         path = plan.path(host)
         senders.update(path[:-1])
         if path[-1] not in problem.topology.sinks:
             yield Violation("route", f"data from {host} does not reach a sink")
         for hop in itertools.pairwise(path):
-            if hop not in problem.topology.link_between or hop[1] not in usable:
+            if not problem.can_use(hop):
                 yield Violation("route", f"{hop[0]} cannot send to {hop[1]}")
     for node in sorted(plan.routes.keys() - senders):
         yield Violation("route", f"{node} has a route and nothing to send on it")
@@ -70,9 +81,11 @@ def _crowding(problem: Problem, plan: Plan) -> Iterator[Violation]:
 
 
 def _capacity(problem: Problem, plan: Plan) -> Iterator[Violation]:
-    for host in dict.fromkeys(placement.host for placement in plan.placements()):
+    hosted = defaultdict(list)
+    for name, _, host in plan.placements():
+        hosted[host].append(problem.apps[name])
+    for host, apps in hosted.items():
         node = problem.topology.nodes[host]
-        apps = [problem.apps[each.app] for each in plan.placements() if each.host == host]
         memory_kb, mips = sum(app.memory_kb for app in apps), sum(app.mips for app in apps)
         if memory_kb > node.memory_kb + ROUNDING:
             text = f"{host} would need {memory_kb:,g} kB of memory and has {node.memory_kb:,g}"
@@ -99,4 +112,4 @@ def _energy(problem: Problem, plan: Plan) -> Iterator[Violation]:
     for node, residual_j in accounting.residuals_j(problem, plan).items():
         if residual_j < -ROUNDING_J:
             text = f"the battery of {node} would be {-residual_j:,.1f} J short"
-            yield Violation("energy", text, -residual_j)
+            yield Violation("energy", text, -residual_j, node)

@@ -50,6 +50,8 @@ def shortage(problem: Problem, broken: Sequence[Violation]) -> Reason:
 
 def _why_unservable(problem: Problem, point: Sequence[float], name: str) -> Reason:
     topology = problem.topology
+    if not topology.sinks:
+        return Reason("route", "The site has no sink. Enrol one with `vsn node add --sink`.")
     covering = topology.covering(point)
     if not covering:
         nearest = min(topology.nodes, key=lambda node: topology.distance_m(node, point))
@@ -66,7 +68,7 @@ def _why_unservable(problem: Problem, point: Sequence[float], name: str) -> Reas
             f"Every node that covers {name} is offline or cannot sense: {_listed(covering)}. "
             "Bring one back.",
         )
-    connected = topology.reaching_a_sink(problem.nodes)
+    connected = topology.reaching_a_sink(problem.nodes, problem.failed_links)
     if connected.intersection(seeing):
         spent = sorted(connected - topology.sinks - problem.budgets_j.keys())
         return Reason(
@@ -74,10 +76,12 @@ def _why_unservable(problem: Problem, point: Sequence[float], name: str) -> Reas
             f"Every way to serve {name} needs a battery that would reach its reserve even asleep: "
             f"{_listed(spent)}. {_CURES['energy']}",
         )
+    failed = [f"{sender} to {receiver}" for sender, receiver in sorted(problem.failed_links)]
+    links = f" These links have failed: {_listed(failed)}." if failed else ""
     return Reason(
         "route",
-        f"No route leads to a sink from the nodes that cover {name}: {_listed(seeing)}. Bring "
-        f"offline nodes back, or add a relay; radios reach {topology.network.radio.range_m:.1f} m.",
+        f"No route leads to a sink from the nodes that cover {name}: {_listed(seeing)}.{links} "
+        f"Bring offline nodes back, or add a relay within {topology.network.radio.range_m:.1f} m.",
     )
 
 

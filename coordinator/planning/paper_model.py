@@ -37,7 +37,7 @@ class PaperModel:
         self._problem = problem
         self._stretch_units = stretch_units
         self._apps = problem.apps
-        self._nodes = problem.usable
+        self._nodes = [i for i in problem.topology.nodes if i in problem.usable]
         self._batteries = [i for i in self._nodes if i not in problem.topology.sinks]
         self._rate = {j: app.rate_bps / KILO for j, app in self._apps.items()}
         self._total_rate = sum(len(app.points) * self._rate[j] for j, app in self._apps.items())
@@ -60,20 +60,21 @@ class PaperModel:
                 for k in range(len(app.points))
             )
             for j, app in self._apps.items()
+            if round(pyo.value(self._runs(j)))
         }
         routes = {i: h for i, h in self._links if round(m.b[i, h].value)}
         return Plan(hosts, routes).only(hosts)
 
     def _index(self) -> None:
-        problem, usable = self._problem, set(self._nodes)
+        problem = self._problem
+        pins = {(j, k): [i] for j, k, i in problem.pinned}
         self._covering = {
-            (j, k): problem.candidates(point)
+            (j, k): pins.get((j, k)) or problem.candidates(point)
             for j, app in self._apps.items()
             for k, point in enumerate(app.points)
         }
-        self._links = {
-            hop: link for hop, link in problem.topology.link_between.items() if usable >= set(hop)
-        }
+        links = problem.topology.link_between
+        self._links = {hop: link for hop, link in links.items() if problem.can_use(hop)}
         self._tasks_at: dict[str, list[tuple[str, int]]] = {i: [] for i in self._nodes}
         self._sends_to: dict[str, list[str]] = {i: [] for i in self._nodes}
         self._hears: dict[str, list[str]] = {i: [] for i in self._nodes}
@@ -104,7 +105,7 @@ class PaperModel:
         hosts = [i for i in self._nodes if self._tasks_at[i]]
 
         m.eq1_one_host = _rows({
-            (j, k): sum(m.y[i, j, k] for i in covering) == 1
+            (j, k): sum(m.y[i, j, k] for i in covering) == self._runs(j)
             for (j, k), covering in self._covering.items()
         })  # fmt: skip
         m.eq3_points_per_node = _rows({
@@ -138,7 +139,8 @@ class PaperModel:
             for i in self._batteries
             for j, rate in self._rate.items()
         })  # fmt: skip
-        m.eq8_delivery = pyo.Constraint(expr=sum(map(self._inflow, sinks)) == self._total_rate)
+        offered = sum(len(a.points) * self._rate[j] * self._runs(j) for j, a in self._apps.items())
+        m.eq8_delivery = pyo.Constraint(expr=sum(map(self._inflow, sinks)) == offered)
         m.eq9_active = _rows({i: self._inflow(i) <= big_k * m.x[i] for i in self._nodes})
         m.eq11_one_next_hop = _rows({
             i: sum(m.b[i, h] for h in self._sends_to[i]) <= 1 for i in self._batteries
@@ -222,6 +224,10 @@ class PaperModel:
             else:
                 mixed = m.lowest + total / len(batteries)
                 m.eq19_mixed = pyo.Objective(expr=mixed, sense=pyo.maximize)
+
+    def _runs(self, j: str) -> Expression:  # noqa: ARG002
+        """In the paper, every application runs."""
+        return 1
 
     def _hosted(self, i: str, j: str) -> Expression:
         """How many points of application j node i senses."""

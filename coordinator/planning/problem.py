@@ -1,14 +1,14 @@
 """What a planner is asked, and what it answers."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Container, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
 
 from common.schema import Positive
 from coordinator.network import App
-from coordinator.planning.plan import Plan
-from coordinator.planning.topology import Topology
+from coordinator.planning.plan import Placement, Plan
+from coordinator.planning.topology import Hop, Topology
 
 Policy = Literal["mixed", "total", "max-min", "only-restrictions"]
 Airtime = Literal["all-links", "used-links"]
@@ -49,6 +49,14 @@ class Problem:
     apps: Mapping[str, App]
     current: Plan = field(default_factory=Plan)
     rules: Rules = field(default_factory=Rules)
+    failed_links: frozenset[Hop] = frozenset()
+    repairing: bool = False
+    """Every application was admitted: keep as many as possible, and move as little as possible."""
+    pinned: frozenset[Placement] = frozenset()
+    """Tasks that must stay where they are."""
+
+    def only(self, apps: Container[str]) -> "Problem":
+        return replace(self, apps={name: app for name, app in self.apps.items() if name in apps})
 
     @cached_property
     def horizon_s(self) -> float:
@@ -66,16 +74,21 @@ class Problem:
         return {name: joules for name, joules in budgets.items() if joules >= 0}
 
     @cached_property
-    def usable(self) -> list[str]:
-        """The nodes that can take part, in the network's order."""
+    def usable(self) -> set[str]:
+        """The nodes that can take part."""
         alive = self.budgets_j.keys() | (self.topology.sinks & self.nodes.keys())
-        reaching = self.topology.reaching_a_sink(alive)
-        return [name for name in self.topology.nodes if name in reaching]
+        return self.topology.reaching_a_sink(alive, self.failed_links)
+
+    def can_use(self, hop: Hop) -> bool:
+        exists = hop in self.topology.link_between and hop not in self.failed_links
+        return exists and self.usable.issuperset(hop)
+
+    def can_host(self, node: str, point: Sequence[float]) -> bool:
+        fit = node in self.usable and self.nodes[node].can_sense
+        return fit and self.topology.covers(node, point)
 
     def candidates(self, point: Sequence[float]) -> list[str]:
-        usable = set(self.usable)
-        covering = self.topology.covering(point)
-        return [name for name in covering if name in usable and self.nodes[name].can_sense]
+        return [node for node in self.topology.nodes if self.can_host(node, point)]
 
     def awake_j(self, node: str) -> float:
         """What being active costs a node, over being asleep."""
@@ -99,3 +112,5 @@ class Decision:
     status: Status
     plan: Plan | None = None
     reason: Reason | None = None
+    left_out: Mapping[str, Reason] = field(default_factory=dict)
+    """The applications that a repair could not keep."""

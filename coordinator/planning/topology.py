@@ -1,7 +1,7 @@
 """Who can hear whom, which links conflict, and who sees a point."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Container, Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -9,6 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coordinator.network import Network
+
+Hop = tuple[str, str]
 
 
 @dataclass(frozen=True)
@@ -64,11 +66,10 @@ class Topology:
         return topology_of, (self.network,)
 
     def covering(self, point: Sequence[float]) -> list[str]:
-        return [
-            name
-            for name, node in self.nodes.items()
-            if self.distance_m(name, point) <= node.sensing_range_m
-        ]
+        return [name for name in self.nodes if self.covers(name, point)]
+
+    def covers(self, node: str, point: Sequence[float]) -> bool:
+        return self.distance_m(node, point) <= self.nodes[node].sensing_range_m
 
     def distance_m(self, node: str, point: Sequence[float]) -> float:
         """A point without z ignores the node's height."""
@@ -86,14 +87,15 @@ class Topology:
         )
         return conflicting
 
-    def reaching_a_sink(self, among: Iterable[str]) -> set[str]:
+    def reaching_a_sink(self, among: Iterable[str], avoiding: Container[Hop] = ()) -> set[str]:
         """Those of the given nodes that have a path to a sink through the others."""
         allowed = set(among)
         reached = allowed & self.sinks
         frontier = list(reached)
         while frontier:
             for link in self.links_into[frontier.pop()]:
-                if link.sender in allowed and link.sender not in reached:
+                open_ = (link.sender, link.receiver) not in avoiding
+                if open_ and link.sender in allowed and link.sender not in reached:
                     reached.add(link.sender)
                     frontier.append(link.sender)
         return reached

@@ -11,12 +11,13 @@ from pathlib import Path
 
 from nacl.signing import SigningKey
 
+from common.broker import Broker
 from common.command_line import positive_number
 from common.errors import InputError
-from common.mqtt import Broker
 from common.schema import Json, parse, plain
 from coordinator import site as sites
 from coordinator.commands import options
+from coordinator.enrolment.registrar import create_site
 from coordinator.planning.problem import Rules
 from emulation.commands import playing
 from emulation.embedded_broker import embedded_broker
@@ -66,10 +67,9 @@ def up(args: argparse.Namespace) -> None:
             "name": args.name,
             "broker": url,
             "emulated": True,
-            "trusted_keys": sites.trust(key),
             "planner": plain(options.rules_from(args, Rules())),
         }
-        site = sites.Site.write(folder, parse(sites.SiteConfig, settings), scenario.network, key)
+        site = create_site(folder, parse(sites.SiteConfig, settings), scenario.network, key)
 
         def on_event(record: Json) -> None:
             log(record)

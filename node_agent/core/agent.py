@@ -12,13 +12,23 @@ from collections import Counter
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 
-from common.messages import Assignment, Chunk, Report, RollCall, Task, TaskStatus
+from common.messages import (
+    LONGEST_FAULT,
+    Assignment,
+    Chunk,
+    Dismiss,
+    Report,
+    RollCall,
+    Task,
+    TaskStatus,
+)
 from common.timing import Timing
 from node_agent.core import events
 from node_agent.core.camera import CameraControl
 from node_agent.core.events import Action, Event, Measure, SetLoad, Tell
 from node_agent.core.fetching import Fetcher
 from node_agent.core.forwarding import Forwarder
+from node_agent.core.sleep import WAKING_S, SleepControl
 from node_agent.core.tasks import Supervisor
 
 
@@ -30,6 +40,10 @@ class Identity:
     boot: str
     trusted_keys: Collection[str]
     timing: Timing = field(default_factory=Timing)
+    sleep_s: float | None = None
+    """How long it may suspend between check-ins."""
+    refusal: str = ""
+    """Why it must run no bundle."""
 
 
 class AgentCore:
@@ -43,6 +57,7 @@ class AgentCore:
         self._supervisor = Supervisor(identity.node, timing, self._counters)
         self._forwarder = Forwarder(timing, self._counters)
         self._camera = CameraControl(timing)
+        self._sleep = SleepControl(identity.sleep_s, timing)
         self._assignment = Assignment(boot=identity.boot, revision=0)
         self._tasks: list[Task] = []
         self._load = SetLoad(active=False, tasks_w=0)
@@ -53,7 +68,7 @@ class AgentCore:
 
     @property
     def deadline_s(self) -> float:
-        parts = (self._fetcher, self._supervisor, self._camera)
+        parts = (self._fetcher, self._supervisor, self._camera, self._sleep)
         return min(self._report_s, self._lapse_s, *(part.deadline_s for part in parts))
 
     def handle(self, event: Event, now: float) -> list[Action]:
@@ -65,17 +80,25 @@ class AgentCore:
             case events.Dropped(counter):
                 self._counters[counter] += 1
                 return []
+            case events.Sent():
+                self._forwarder.sent(event)
+                return self._report_changes(now)
         return self._react(event, now) + self._converge(now)
 
     def _react(self, event: Event, now: float) -> list[Action]:
         match event:
             case events.Received(Assignment() as new):
-                if new.boot == self._identity.boot and new.revision > self._assignment.revision:
-                    self._assignment = new
+                return self._adopt(new)
+            case events.Received(Dismiss(boot=boot)) if boot == self._identity.boot:
+                return [events.Leave()]
             case events.Received(Chunk() as chunk):
                 return self._fetcher.receive(chunk, now)
             case events.Connected() | events.Received(RollCall()):
                 self._report_s = now
+                self._sleep.linger(now)
+            case events.Woke(fault):
+                self._sleep.woke(now, slept=not fault)
+                self._counters.update(["suspends_failed"] if fault else [])
             case events.Cached():
                 self._fetcher.cached(event, now)
             case events.Produced():
@@ -86,14 +109,22 @@ class AgentCore:
                 self._camera.observe(event, now)
         return []
 
+    def _adopt(self, new: Assignment) -> list[Action]:
+        old = self._assignment
+        if new.boot != old.boot or new.revision <= old.revision:
+            return []
+        self._assignment = new
+        return [events.SwapBattery(new.swap)] if new.swap and new.swap != old.swap else []
+
     def _converge(self, now: float) -> list[Action]:
         desired = self._assignment
         self._tasks = tasks = [task for task in desired.tasks if task.until_s > now]
         route = desired.route if desired.route and desired.route.until_s > now else None
         ends_s = [task.until_s for task in tasks] + ([route.until_s] if route else [])
         self._lapse_s = min(ends_s, default=math.inf)
-        runnable = [task for task in tasks if task.bundle in self._fetcher.held]
-        wanted = frozenset([*desired.prefetch, *(task.bundle for task in tasks)])
+        needed = [*desired.prefetch, *(task.bundle for task in tasks)]
+        wanted = frozenset(() if self._identity.refusal else needed)
+        runnable = [task for task in tasks if task.bundle in wanted & self._fetcher.held]
 
         actions: list[Action] = []
         load = SetLoad(active=bool(ends_s), tasks_w=sum(task.power_w for task in runnable))
@@ -107,11 +138,29 @@ class AgentCore:
         for frame in self._supervisor.release(now):
             actions += self._forwarder.forward(frame, now)
 
-        state = (desired.revision, self._statuses(), self._camera.state, self._fetcher.missing)
-        if state != self._reported or now >= self._report_s:
-            self._reported, self._report_s = state, now + self._identity.timing.heartbeat_s
-            actions.append(Measure())  # last, so that the reading includes what was just done
-        return actions
+        busy = load.active or desired.standby or desired.sink or self._camera.on
+        if self._sleep.converge(now, needed=busy):
+            return [*actions, *self._report_changes(now), events.Suspend(self._sleep.interval_s)]
+        return actions + self._report_changes(now)
+
+    def _report_changes(self, now: float) -> list[Action]:
+        """Comes after the other actions, so that the reading includes what they did."""
+        asleep = self._sleep.asleep
+        state = (
+            self._assignment.revision,
+            self._statuses(),
+            self._camera.state,
+            self._fetcher.missing,
+            self._forwarder.bad_link,
+            asleep,
+        )
+        if state == self._reported and now < self._report_s:
+            return []
+        silence_s = (
+            self._sleep.interval_s + WAKING_S if asleep else self._identity.timing.heartbeat_s
+        )
+        self._reported, self._report_s = state, now + silence_s
+        return [Measure()]
 
     def _statuses(self) -> tuple[TaskStatus, ...]:
         return tuple(map(self._supervisor.status, self._tasks))
@@ -128,6 +177,9 @@ class AgentCore:
             estimated=reading.estimated,
             camera=self._camera.state,
             camera_fault=self._camera.fault,
+            refusal=self._identity.refusal[:LONGEST_FAULT],
+            bad_link=self._forwarder.bad_link,
+            asleep=self._sleep.asleep,
             tasks=self._statuses(),
             missing=self._fetcher.missing,
             counters=dict(self._counters),

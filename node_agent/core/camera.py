@@ -3,6 +3,7 @@
 import math
 from typing import Literal
 
+from common.messages import LONGEST_FAULT
 from common.timing import Timing
 from node_agent.core.events import Action, CameraState, SwitchCamera
 
@@ -12,7 +13,7 @@ class CameraControl:
 
     def __init__(self, timing: Timing) -> None:
         self._timing = timing
-        self._on = False
+        self.on = False
         self._failures = 0
         self.fault = ""
         self.deadline_s = math.inf
@@ -22,21 +23,21 @@ class CameraControl:
     def state(self) -> Literal["off", "on", "failed"]:
         if self.fault:
             return "failed"
-        return "on" if self._on else "off"
+        return "on" if self.on else "off"
 
     def converge(self, now: float, *, needed: bool) -> list[Action]:
         if now >= self.deadline_s:
             self.deadline_s = math.inf
         on = (needed or bool(self.fault)) and self.deadline_s == math.inf
-        if on == self._on:
+        if on == self.on:
             return []
-        self._on = on
+        self.on = on
         return [SwitchCamera(on)]
 
     def observe(self, event: CameraState, now: float) -> None:
-        if not self._on:
+        if not self.on:
             return
-        self.fault = event.fault
+        self.fault = event.fault[:LONGEST_FAULT]
         self._failures = self._failures + 1 if event.fault else 0
         if event.fault:
             self.deadline_s = now + self._timing.retry_after_s(self._failures)

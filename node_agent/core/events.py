@@ -5,7 +5,7 @@ Each start of a task has its own `run` number, so that news of a stopped process
 
 from dataclasses import dataclass
 
-from common.messages import Downlink, Route, Task, Uplink
+from common.messages import Downlink, Route, Swap, Task, Uplink
 from common.results import Result
 
 
@@ -77,6 +77,22 @@ class Dropped:
 
 
 @dataclass(frozen=True)
+class Sent:
+    """The next hop has acknowledged frames, or the radio has given up on them."""
+
+    peer: str
+    delivered: bool
+    frames: int = 1
+
+
+@dataclass(frozen=True)
+class Woke:
+    """The answer to `Suspend`. With a fault, the board never slept."""
+
+    fault: str = ""
+
+
+@dataclass(frozen=True)
 class Tick:
     """Time has passed."""
 
@@ -91,6 +107,8 @@ Event = (
     | CameraState
     | Heard
     | Dropped
+    | Sent
+    | Woke
     | Tick
 )
 
@@ -167,4 +185,37 @@ class Deliver:
     result: Result
 
 
-Action = Tell | Measure | Store | SetLoad | SwitchCamera | Start | Stop | Aim | Transmit | Deliver
+@dataclass(frozen=True)
+class SwapBattery:
+    """Restart the count of joules."""
+
+    swap: Swap
+
+
+@dataclass(frozen=True)
+class Suspend:
+    """Leave the broker and sleep, then come back with `Woke`."""
+
+    seconds: float
+
+
+@dataclass(frozen=True)
+class Leave:
+    """Stop for good: the node has another agent."""
+
+
+Action = (
+    Tell
+    | Measure
+    | Store
+    | SetLoad
+    | SwitchCamera
+    | Start
+    | Stop
+    | Aim
+    | Transmit
+    | Deliver
+    | SwapBattery
+    | Suspend
+    | Leave
+)

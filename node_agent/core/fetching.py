@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from common import bundles
 from common.errors import InputError
-from common.messages import Chunk, Fetch
+from common.messages import LONGEST_FAULT, Chunk, Fetch
 from common.timing import Timing
 from node_agent.core.events import Action, Cached, Store, Tell
 
@@ -80,6 +80,6 @@ class Fetcher:
 
     def _fail(self, download: _Download, fault: str, now: float) -> None:
         download.data.clear()
-        download.fault = fault
+        download.fault = fault[:LONGEST_FAULT]
         download.failures += 1
         download.ask_s = now + self._timing.retry_after_s(download.failures)

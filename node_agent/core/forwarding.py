@@ -5,7 +5,9 @@ from collections import Counter
 from common.messages import Route
 from common.timing import Timing
 from node_agent.core import frames
-from node_agent.core.events import Action, Aim, Deliver, Transmit
+from node_agent.core.events import Action, Aim, Deliver, Sent, Transmit
+
+FAILURES_OF_A_BAD_LINK = 8
 
 
 class Forwarder:
@@ -16,9 +18,14 @@ class Forwarder:
         self._joiner = frames.Joiner(timing.reassembly_s)
         self._sink = False
         self._route: Route | None = None
+        self._failures_in_a_row = 0
+        self.bad_link: str | None = None
+        """The next hop, while frame after frame to it fails."""
 
     def converge(self, route: Route | None, *, sink: bool) -> list[Action]:
         changed = route != self._route
+        if (route and route.node) != (self._route and self._route.node):
+            self.bad_link, self._failures_in_a_row = None, 0
         self._route, self._sink = route, sink
         return [Aim(route)] if changed else []
 
@@ -36,6 +43,18 @@ class Forwarder:
             return []
         self._counters["frames_sent"] += 1
         return [Transmit(frame._replace(hops_left=frame.hops_left - 1).encode())]
+
+    def sent(self, event: Sent) -> None:
+        if not event.delivered:
+            self._counters["frames_failed"] += event.frames
+        # The radio's queue may still hold frames for an earlier next hop.
+        if self._route and event.peer == self._route.node:
+            self._failures_in_a_row = (
+                0 if event.delivered else self._failures_in_a_row + event.frames
+            )
+            self.bad_link = (
+                event.peer if self._failures_in_a_row >= FAILURES_OF_A_BAD_LINK else None
+            )
 
     def _collect(self, frame: frames.Frame, now: float) -> list[Action]:
         result = self._joiner.add(frame, now)

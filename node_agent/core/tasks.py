@@ -6,14 +6,12 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from common.messages import Task, TaskStatus
+from common.messages import LONGEST_FAULT, Task, TaskStatus
 from common.results import MAX_RESULT_BYTES, Result
 from common.timing import Timing
 from node_agent.core import frames
 from node_agent.core.events import Action, Exited, Produced, Start, Stop
 from node_agent.core.pacing import Pacer
-
-LONGEST_FAULT = 200
 
 
 @dataclass

@@ -1,21 +1,29 @@
-"""Frames as UDP datagrams, for 6LoWPAN or any other IP link."""
+"""Frames as UDP datagrams, for 6LoWPAN or any other IP link.
+
+A receiver answers with an empty datagram, at most twice a second, so that a dead link shows.
+"""
 
 import contextlib
 import errno
+import math
 import socket
 import threading
+import time
 from dataclasses import dataclass
 from typing import Annotated
 
 from common.messages import Route
 from common.schema import between
-from node_agent.core.events import Dropped, Heard
+from node_agent.core.events import Heard, Sent
 from node_agent.drivers.doorbell import Doorbell
 from node_agent.hardware import Emit
 
 DEFAULT_PORT = 61617  # 6LoWPAN compresses ports 61616 to 61631 to four bits
 _LARGEST_DATAGRAM = 2048
 _CLOSE_S = 5
+_ACKNOWLEDGE_S = 0.5
+_GIVE_UP_S = 2.5
+_MOST_NEIGHBOURS = 256
 _CURES = {
     errno.EADDRINUSE: "Stop the agent or other program that has it, or set another port.",
     errno.EACCES: "Set a port above 1023.",
@@ -41,8 +49,10 @@ class UdpRadio:
         self._socket: socket.socket | None = None
         self._bell: Doorbell | None = None
         self._thread: threading.Thread | None = None
-        self._address = ""
-        self._failures = self._failures_told = 0
+        self._peer = self._address = ""
+        self._lock = threading.Lock()
+        self._unanswered = 0
+        self._give_up_s = math.inf
 
     def probe(self) -> str:
         with self._bind():
@@ -55,18 +65,22 @@ class UdpRadio:
         self._thread.start()
 
     def aim(self, route: Route | None) -> None:
-        self._address = route.address if route else ""
+        with self._lock:
+            if route is None or route.node != self._peer:
+                self._unanswered, self._give_up_s = 0, math.inf
+            self._peer, self._address = (route.node, route.address) if route else ("", "")
 
     def send(self, frame: bytes) -> None:
         if self._socket is None or self._bell is None:
             return
-        try:
+        with self._lock:
+            self._unanswered += 1
+            if self._unanswered == 1:
+                self._give_up_s = time.monotonic() + _GIVE_UP_S
+                self._bell.ring()
+        with contextlib.suppress(OSError, ValueError):  # it will go unanswered, and be counted then
             _, address = _resolve(*_host_and_port(self._address), self._socket.family)
             self._socket.sendto(frame, address)
-        except (OSError, ValueError):
-            # Left for the thread to emit, since `emit` may wait for this very caller.
-            self._failures += 1
-            self._bell.ring()
 
     def close(self) -> None:
         self._socket = None
@@ -93,14 +107,41 @@ class UdpRadio:
         return sock
 
     def _listen(self, sock: socket.socket, bell: Doorbell, emit: Emit) -> None:
+        owed: set[tuple[object, ...]] = set()
+        answer_s = math.inf
         with sock, contextlib.closing(bell):
             while self._socket is sock:
-                if bell.wait(sock.fileno()):
-                    with contextlib.suppress(OSError):
-                        emit(Heard(sock.recv(_LARGEST_DATAGRAM)))
-                while self._failures_told < self._failures:
-                    self._failures_told += 1
-                    emit(Dropped("frames_failed"))
+                wait_s = max(0, min(answer_s, self._give_up_s) - time.monotonic())
+                if bell.wait(sock.fileno(), None if wait_s == math.inf else wait_s):
+                    if (sender := self._receive(sock, emit)) and len(owed) < _MOST_NEIGHBOURS:
+                        owed.add(sender)
+                        answer_s = min(answer_s, time.monotonic() + _ACKNOWLEDGE_S)
+                elif time.monotonic() >= self._give_up_s:
+                    self._settle(emit, delivered=False)
+                if time.monotonic() >= answer_s:
+                    answer_s = math.inf
+                    while owed:
+                        with contextlib.suppress(OSError):
+                            sock.sendto(b"", owed.pop())
+
+    def _receive(self, sock: socket.socket, emit: Emit) -> tuple[object, ...] | None:
+        """The sender, if it is owed an answer."""
+        try:
+            frame, sender = sock.recvfrom(_LARGEST_DATAGRAM)
+        except OSError:
+            return None
+        if not frame:
+            self._settle(emit, delivered=True)
+            return None
+        emit(Heard(frame))
+        return tuple(sender)
+
+    def _settle(self, emit: Emit, *, delivered: bool) -> None:
+        with self._lock:
+            sent = Sent(self._peer, delivered, self._unanswered)
+            self._unanswered, self._give_up_s = 0, math.inf
+        if sent.frames:
+            emit(sent)
 
 
 def _host_and_port(address: str) -> tuple[str, int]:

@@ -13,7 +13,7 @@ from typing import Annotated, NamedTuple
 
 from common.messages import Route
 from common.schema import Rule, between
-from node_agent.core.events import Dropped
+from node_agent.core.events import Dropped, Sent
 from node_agent.drivers.doorbell import Doorbell
 from node_agent.drivers.xbee_module import Module, SilenceError
 from node_agent.hardware import Emit
@@ -73,8 +73,9 @@ class XBeeRadio:
 
     def __init__(self, settings: XBeeSettings) -> None:
         self._settings = settings
+        self._peer = ""
         self._link: _Link | None = None
-        self._queue: deque[tuple[_Link | None, bytes]] = deque()
+        self._queue: deque[tuple[str, _Link | None, bytes]] = deque()
         self._overflows = self._overflows_told = 0
         self._emit: Emit = lambda _: None
         self._bell: Doorbell | None = None
@@ -92,7 +93,7 @@ class XBeeRadio:
         self._thread.start()
 
     def aim(self, route: Route | None) -> None:
-        self._link = None
+        self._peer, self._link = route.node if route else "", None
         if route and re.fullmatch(r"[0-9a-fA-F]{4}|[0-9a-fA-F]{16}", route.address):
             level = self._settings.level_for(route.power_dbm)
             self._link = _Link(bytes.fromhex(route.address), level)
@@ -103,7 +104,7 @@ class XBeeRadio:
     def send(self, frame: bytes) -> None:
         # Losses are left for the thread to emit, since `emit` may wait for this very caller.
         if len(self._queue) < self._settings.queue_frames:
-            self._queue.append((self._link, frame))
+            self._queue.append((self._peer, self._link, frame))
         else:
             self._overflows += 1
         if self._bell:
@@ -141,7 +142,7 @@ class XBeeRadio:
                 self._tell_overflows()
                 module.listen()
 
-    def _deliver(self, module: Module, link: _Link | None, frame: bytes) -> None:
+    def _deliver(self, module: Module, peer: str, link: _Link | None, frame: bytes) -> None:
         status = None
         try:
             for attempt in range(1 + self._settings.retries):
@@ -152,8 +153,7 @@ class XBeeRadio:
                 module.set_level(link.level)
                 status = module.transmit(link.address, frame)
         finally:
-            if status != 0:
-                self._emit(Dropped("frames_failed"))
+            self._emit(Sent(peer, delivered=status == 0))
 
     def _sit_out(self, bell: Doorbell) -> None:
         """Frames fail at once while there is no module, rather than arrive long after."""
@@ -161,8 +161,7 @@ class XBeeRadio:
         while self._bell is bell and (left_s := deadline_s - time.monotonic()) > 0:
             self._tell_overflows()
             while self._queue:
-                self._queue.popleft()
-                self._emit(Dropped("frames_failed"))
+                self._emit(Sent(self._queue.popleft()[0], delivered=False))
             bell.wait(None, left_s)
 
     def _tell_overflows(self) -> None:

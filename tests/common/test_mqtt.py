@@ -4,8 +4,8 @@ import contextlib
 import pytest
 from amqtt.client import MQTTClient
 
+from common.broker import Broker
 from common.errors import InputError
-from common.mqtt import Broker
 from emulation.embedded_broker import embedded_broker
 from tests.support.listener import Listener
 from tests.support.waiting import PATIENCE_S, until

@@ -57,7 +57,7 @@ def test_the_forecast_follows_the_battery_between_reports():
 def test_the_old_plan_runs_until_the_new_host_has_its_bundle():
     bench = Bench(fork(mips=100))
     bench.submit(app("old", (60, 0)))
-    bench.bus.drops = lambda packet: packet.topic == bench.topics.chunk("right")
+    bench.bus.drops = lambda packet: packet.topic == bench.topics.direct("right")
     assert bench.submit(app("new", (60, 15))) is None
     bench.wait(10)
     assert bench.running() == {"left": ["old"]}
@@ -69,7 +69,7 @@ def test_the_old_plan_runs_until_the_new_host_has_its_bundle():
 def test_the_old_plan_stands_if_a_host_cannot_prepare():
     bench = Bench(fork(mips=100))
     bench.submit(app("old", (60, 0)))
-    bench.bus.drops = lambda packet: packet.topic == bench.topics.chunk("right")
+    bench.bus.drops = lambda packet: packet.topic == bench.topics.direct("right")
     bench.submit(app("new", (60, 15)))
     bench.wait(31)
     assert bench.running() == {"left": ["old"]}
@@ -80,7 +80,7 @@ def test_the_old_plan_stands_if_a_host_cannot_prepare():
 
 def test_another_host_is_found_if_the_first_cannot_prepare():
     bench = Bench(fork())
-    bench.bus.drops = lambda packet: packet.topic == bench.topics.chunk("left")
+    bench.bus.drops = lambda packet: packet.topic == bench.topics.direct("left")
     bench.submit(app("x", (60, 0)))
     bench.wait(31)
     assert bench.running() == {"right": ["x"]}

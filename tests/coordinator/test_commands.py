@@ -43,7 +43,7 @@ def test_pack_is_repeatable_and_holds_bytecode_and_source(site, tmp_path):
     assert main(["pack", "example:motion"]) == main(["pack", "example:motion", "-o", "again"]) == 0
     bundle = (tmp_path / "motion.vsn").read_bytes()
     assert bundle == (tmp_path / "again").read_bytes()
-    bundles.verify(bundle, site.config.trusted_keys)
+    bundles.verify(bundle, [bundles.public_key(site.signing_key())])
     assert zipfile.ZipFile("motion.vsn").namelist() == ["manifest.json", "app.py", "app.pyc"]
 
 

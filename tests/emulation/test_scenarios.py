@@ -3,7 +3,7 @@ import statistics
 import tomllib
 
 import pytest
-import tomli_w
+import tomlkit
 
 from coordinator.planning.topology import topology_of
 from emulation.cli import main
@@ -44,7 +44,7 @@ def test_a_larger_site_keeps_density_sinks_and_load():
 def test_json_and_toml_read_alike_however_they_are_saved(tmp_path, encoding):
     scenario = random_scenario(1, nodes=5, apps=2)
     texts = {"json": scenario_json(scenario)}
-    texts["toml"] = tomli_w.dumps(json.loads(texts["json"]))
+    texts["toml"] = tomlkit.dumps(json.loads(texts["json"]))
     assert tomllib.loads(texts["toml"])["format"] == 1
     for suffix, text in texts.items():
         path = tmp_path / f"s.{suffix}"

@@ -61,5 +61,5 @@ def test_a_flat_battery_stops_its_node():
     bench = Bench(chain(energy_j=1000, idle_w=1, sleep_w=1))
     bench.wait(999)
     assert bench.node("a")["state"] == "inactive"
-    bench.wait(2)
+    bench.wait(3)
     assert [node["state"] for node in bench.status()["nodes"]] == ["inactive", *["lost"] * 3]

@@ -4,18 +4,18 @@ import base64
 import itertools
 import json
 
-from common.timing import Timing
 from common.topics import ANY, Topics
-from common.transport import Packet
+from common.transport import Endpoint, Packet
 from coordinator import api
-from coordinator.core.coordinator import Settings
-from coordinator.planning.problem import Rules
+from coordinator.core.settings import Settings
+from coordinator.store import Store
 from emulation.batch import InstantPlanner
 from emulation.bus import Bus
 from emulation.clocks import VirtualLoop
+from emulation.faults import Fault
 from emulation.parts import modelled_hardware
 from emulation.virtual_site import Stage, VirtualSite
-from tests.support.builders import TRUSTED, example
+from tests.support.builders import KEY, example
 
 
 class FilteredBus(Bus):
@@ -39,22 +39,24 @@ class SlowPlanner(InstantPlanner):
 
 
 class Bench:
-    def __init__(self, network, timing=None, workshop=modelled_hardware, **rules):
+    def __init__(
+        self, network, workshop=modelled_hardware, sleep_s=None, bus=FilteredBus, **settings
+    ):
         self.loop = VirtualLoop()
-        self.bus = FilteredBus(self.loop)
+        self.bus = bus(self.loop)
         self.topics = Topics("bench")
         self.planner = SlowPlanner(self.loop)
         self.events, self.replies = [], {}
         self._ids = itertools.count()
-        stage = Stage(self.loop, self.topics, self.bus.transport, self.planner, workshop)
-        settings = Settings(network, TRUSTED, Rules(**rules), timing or Timing())
+        self.store = Store()
+        parts = (self.bus.transport, self.planner, workshop, self.store)
+        stage = Stage(self.loop, self.topics, *parts, sleep_s=sleep_s)
+        settings = Settings(network, KEY, **settings)
         self.site = VirtualSite(settings, stage)
         self.bodies = self.site.world.bodies
-        handlers = {
-            self.topics.events(): lambda packet: self.events.append(json.loads(packet.payload)),
-            self.topics.reply(ANY, ANY): self._on_reply,
-        }
-        self.bus.transport().open(handlers, self.site.start)
+        self.site.on_event = self.events.append
+        self.bus.transport().open(Endpoint({self.topics.reply(ANY, ANY): self._on_reply}))
+        self.site.start()
         self.wait(0)
 
     def wait(self, seconds):
@@ -74,8 +76,12 @@ class Bench:
     def cancel(self, app, owner="ada"):
         return self.send(api.Cancel(id=f"r{next(self._ids)}", app=app), owner)
 
-    def status(self):
-        return self.send(api.GetStatus(id=f"r{next(self._ids)}"))
+    def fault(self, kind, **fields):
+        self.site.inject(Fault(t_s=0, kind=kind, **fields))
+        self.wait(0)
+
+    def status(self, owner="operator"):
+        return self.send(api.GetStatus(id=f"r{next(self._ids)}"), owner)
 
     def node(self, name):
         return next(view for view in self.status()["nodes"] if view["id"] == name)

@@ -4,7 +4,7 @@ import uuid
 
 from common.loop import LiveLoop, SystemClock
 from common.mqtt import MqttTransport
-from common.transport import Packet
+from common.transport import Endpoint, Packet
 from tests.support.waiting import until
 
 
@@ -16,7 +16,7 @@ class Listener:
         self.connections = 0
         self.loop = LiveLoop(SystemClock())
         self.transport = MqttTransport(self.loop, broker, uuid.uuid4().hex, self.troubles.append)
-        self.transport.open(dict.fromkeys(filters, self.packets.append), self._connected)
+        self.transport.open(Endpoint(dict.fromkeys(filters, self.packets.append), self._connected))
         threading.Thread(target=self.loop.run, daemon=True).start()
         if wait:
             until(lambda: self.connections, "a connection")

@@ -1,13 +1,18 @@
-"""A site as users run one: a coordinator and agents, each a process, on Mosquitto."""
+"""A site as users run one: a coordinator and agents, each a process, on Mosquitto with TLS."""
 
 import json
+import shutil
 import socket
 from dataclasses import replace
 
-import tomli_w
+import tomlkit
 
 from common.schema import plain
+from coordinator.enrolment.registrar import add_node
 from coordinator.site import Site
+from emulation.embedded_broker import free_port
+from tests.support import needs
+from tests.support.brokers import Mosquitto
 from tests.support.commands import Daemon, run
 from tests.support.listener import Listener
 from tests.support.waiting import until
@@ -20,9 +25,11 @@ def free_udp_port():
 
 
 class RealSite:
-    def __init__(self, folder, broker):
+    def __init__(self, folder):
+        needs.program("mosquitto")
+        needs.program("bwrap", "bubblewrap")
         self.folder = folder
-        self.broker = broker
+        self.broker = None
         self.daemons = {}
         self.listener = None
 
@@ -37,10 +44,13 @@ class RealSite:
         nodes = tuple(replace(node, address=radios[node.id][0]) for node in network.nodes)
         source = self.folder / "network.json"
         source.write_text(json.dumps(plain(replace(network, nodes=nodes))))
-        self.vsn("init", "--broker", self.broker.url, "--network", source)
+        port = free_port()
+        self.vsn("init", "--broker", f"mqtts://127.0.0.1:{port}", "--network", source)
         self.site = Site.open(self.folder / "site")
         for node in nodes:
-            self._configure(node.id, radios[node.id][1])
+            self.configure(node.id, radios[node.id][1])
+        self.broker = Mosquitto(self.folder, self.site.folder / "broker" / "mosquitto.conf", port)
+        self.broker.start()
         self.listener = Listener(self.site.broker, "vsn/site/events", "vsn/site/results/#")
         self.start_coordinator()
         for node in nodes:
@@ -86,20 +96,19 @@ class RealSite:
             self.listener.close()
         for daemon in self.daemons.values():
             daemon.stop()
+        if self.broker:
+            self.broker.stop()
 
-    def _configure(self, node, radio):
-        home = self.folder / node
+    def configure(self, node, radio, home=None):
+        home = self.folder / (home or node)
         home.mkdir()
+        shutil.copy(add_node(self.site, node, {}, sleeps=None), home / "node.toml")
         lamp = str(home / "camera-on")
         config = {
-            "node": node,
-            "site": "site",
-            "broker": self.broker.url,
-            "trusted_keys": self.site.config.trusted_keys,
             "state_dir": str(home),
             "heartbeat_s": 1,
             "camera": {"driver": "synthetic", "scene": node},
             "camera_power": {"on_command": ["touch", lamp], "off_command": ["rm", lamp]},
             "radio": radio,
         }
-        (home / "agent.toml").write_text(tomli_w.dumps(config))
+        (home / "agent.toml").write_text(tomlkit.dumps(config))

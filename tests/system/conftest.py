@@ -6,8 +6,8 @@ from tests.support.real_site import RealSite
 
 
 @pytest.fixture
-def real_site(tmp_path, mosquitto):
-    site = RealSite(tmp_path, mosquitto)
+def real_site(tmp_path):
+    site = RealSite(tmp_path)
     yield site
     site.close()
 

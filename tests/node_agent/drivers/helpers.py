@@ -1,7 +1,7 @@
 import threading
 
 from common.messages import Route
-from node_agent.core.events import Dropped, Heard
+from node_agent.core.events import Dropped, Heard, Sent
 from tests.support.waiting import PATIENCE_S
 
 
@@ -24,6 +24,10 @@ class Events(list):
         return [event.frame for event in self if isinstance(event, Heard)]
 
     def dropped(self, why):
+        if why == "failed":
+            return sum(
+                each.frames for each in self if isinstance(each, Sent) and not each.delivered
+            )
         return self.count(Dropped(f"frames_{why}"))
 
     def wait(self, condition):

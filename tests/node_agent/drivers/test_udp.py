@@ -53,7 +53,9 @@ def test_frames_arrive(start, near, far, address):
     for frame in frames:
         radio.send(frame)
     far_events.wait(lambda: len(far_events) == 3)
-    assert (far_events.heard, events) == (frames, [])
+    events.wait(lambda: sum(sent.frames for sent in events) == 3)
+    assert far_events.heard == frames
+    assert {(sent.peer, sent.delivered) for sent in events} == {("next", True)}
 
 
 @pytest.mark.parametrize("address", ["", "localhost", "127.0.0.1:x", "127.0.0.1:70000", "[::1]:0"])

@@ -84,7 +84,8 @@ def test_frames_cross_both_ways_over_any_wire(bench, wire, escaped):
             assert len(set(heard)) > len(frames) / 2
         else:
             assert heard == frames
-            assert len(events) == len(frames) + 1
+            assert len(events.heard) == len(frames) + 1
+            assert not any(map(events.dropped, ("failed", "malformed", "overflow")))
     assert any(events.dropped("malformed") for _, events in ends) == lossy
 
 

@@ -1,0 +1,81 @@
+"""What must outlive the coordinator's process. These shapes are the store's format."""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+from common.messages import Swap
+from coordinator.network import App
+from coordinator.planning.problem import Reason
+
+State = Literal["queued", "running", "suspended", "ended", "interrupted", "cancelled", "rejected"]
+FINAL_STATES = ("ended", "interrupted", "cancelled", "rejected")
+
+
+@dataclass
+class Application:
+    """A request and its fate. A suspension does not put off its end."""
+
+    spec: App
+    owner: str
+    request_id: str
+    bundle: str
+    frames_per_s: float
+    state: State = "queued"
+    ends_s: float = math.inf
+    reason: Reason | None = None
+    order: int = 0
+    """Rises with each arrival and each finish."""
+
+    @property
+    def id(self) -> str:
+        return self.spec.id
+
+    def remainder(self, now: float) -> App:
+        """What is left to run."""
+        if self.ends_s == math.inf:
+            return self.spec
+        return replace(self.spec, lifetime_s=self.ends_s - now)
+
+
+@dataclass(frozen=True, kw_only=True)
+class NodeRecord:
+    """What is remembered of a node."""
+
+    energy_j: float
+    awake_extra_w: float = 0
+    asleep_extra_w: float = 0
+    online: bool = False
+    silence_s: float = 0
+    drained: bool = False
+    swap: Swap | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class SiteRecord:
+    """The plan and the nodes at time `t`."""
+
+    t: float = 0
+    last_revision: int = 0
+    hosts: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    routes: dict[str, str] = field(default_factory=dict)
+    nodes: dict[str, NodeRecord] = field(default_factory=dict)
+    totals: dict[str, int] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Memory:
+    """All that a store holds."""
+
+    site: SiteRecord = field(default_factory=SiteRecord)
+    apps: tuple[Application, ...] = ()
+    bundles: dict[str, bytes] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Changes:
+    """One transaction. None deletes."""
+
+    site: SiteRecord
+    apps: dict[str, Application | None]
+    bundles: dict[str, bytes | None]

@@ -1,0 +1,26 @@
+"""Everything that a coordinator is set up with."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, field
+
+from nacl.signing import SigningKey
+
+from common.timing import Timing
+from coordinator.network import Network
+from coordinator.planning.problem import Rules
+
+OPERATOR = "operator"
+"""The owner who may see and do everything."""
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Bundles signed by `key`, or by one of `owner_keys`, go to the nodes signed by `key`."""
+
+    network: Network
+    key: SigningKey
+    rules: Rules = field(default_factory=Rules)
+    timing: Timing = field(default_factory=Timing)
+    owner_keys: Collection[str] = ()
+    throttled: bool = True
+    """Rates mean nothing in virtual time, where an instant can hold any number of messages."""

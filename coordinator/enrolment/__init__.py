@@ -1,0 +1,1 @@
+"""Who may use a site: certificates, accounts, and the files that carry them."""

@@ -1,0 +1,118 @@
+"""`vsn-agent check`: tries each part of a board, and says what to do about each that fails."""
+
+import os
+import shutil
+import sys
+import threading
+import time
+from collections.abc import Callable
+from contextlib import closing
+from pathlib import Path
+
+from common.loop import LiveLoop, SystemClock
+from common.mqtt import MqttTransport
+from common.topics import Topics
+from common.transport import Endpoint
+from node_agent.board import camera_of
+from node_agent.config import AgentConfig
+from node_agent.drivers import registry
+from node_agent.sandbox import Sandbox
+
+_BROKER_S = 15
+_METER_S = 4  # VE.Direct speaks about once a second, and only when it pleases
+_BROKER_CURES = {
+    "login": "Enrol the node again with `vsn node add`, and reload the broker.",
+    "certificate": "The broker's name must be the one given to `vsn init`; copy node.toml again.",
+    "subscription": "Let this node read its topics in the broker's ACL.",
+}
+
+
+def check_board(config: AgentConfig) -> bool:
+    """Print a line for each part. True if all are in order."""
+    parts: dict[str, Callable[[AgentConfig], str]] = {
+        "meter": _meter,
+        "camera": _camera,
+        "radio": _radio,
+        "sandbox": _sandbox,
+        "storage": _storage,
+        "sleep": _sleep,
+        "broker": _broker,
+    }
+    sound = True
+    for name, trial in parts.items():
+        try:
+            verdict, text = "ok", trial(config)
+        except OSError as error:
+            verdict, text, sound = "FAILED", str(error), False
+        sys.stdout.write(f"{name:<8} {verdict:<7} {text}\n")
+        sys.stdout.flush()
+    return sound
+
+
+def _meter(config: AgentConfig) -> str:
+    if config.meter is None:
+        return "none is configured, so the battery's level is an estimate"
+    give_up_s = time.monotonic() + _METER_S
+    with closing(registry.build("meter", config.meter)) as meter:
+        while True:
+            try:
+                return f"the board draws {meter.read().power_w:.2f} W"
+            except OSError:
+                if time.monotonic() > give_up_s:
+                    raise
+                time.sleep(0.5)
+
+
+def _camera(config: AgentConfig) -> str:
+    with closing(camera_of(config).pictures(threading.Event())) as pictures:
+        picture = next(pictures)
+    grey = sum(picture.pixels) / len(picture.pixels)
+    return f"a frame of {picture.width} by {picture.height}, with a mean grey of {grey:.0f} in 255"
+
+
+def _radio(config: AgentConfig) -> str:
+    return str(registry.build("radio", config.radio).probe())
+
+
+def _sandbox(config: AgentConfig) -> str:
+    if not config.sandbox.enabled:
+        return "turned off: applications have all the rights of the agent"
+    if fault := Sandbox().fault():
+        raise OSError(fault)
+    return "bubblewrap confines applications"
+
+
+def _storage(config: AgentConfig) -> str:
+    state = Path(config.state_dir).absolute()
+    nearest = next(folder for folder in (state, *state.parents) if folder.exists())
+    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
+        raise OSError(f"{state} cannot be written. Run as the agent's user, or change state_dir.")
+    free_kb = shutil.disk_usage(nearest).free // 1024
+    if free_kb < config.cache_kb:
+        raise OSError(f"{state} has only {free_kb:,} kB free. Make room, or lower cache_kb.")
+    return f"{free_kb // 1024:,} MB free in {state}"
+
+
+def _sleep(config: AgentConfig) -> str:
+    if not config.sleep.enabled:
+        return "turned off"
+    if not shutil.which(program := config.sleep.command[0]):
+        raise OSError(f"{program} is not found. Give its whole path in command, under [sleep].")
+    return f"{program} is there; it was not run"
+
+
+def _broker(config: AgentConfig) -> str:
+    """Under an id of its own, so that a running agent is not disturbed."""
+    loop, broker, topics = LiveLoop(SystemClock()), config.login(), Topics(config.site)
+
+    def fail(trouble: str) -> None:
+        other = "Check the address in node.toml, this board's IP network, and that the broker runs."
+        cure = next((cure for word, cure in _BROKER_CURES.items() if word in trouble), other)
+        raise OSError(f"{trouble}. {cure}")
+
+    client_id = topics.client_id(f"check-{config.node}")
+    with closing(MqttTransport(loop, broker, client_id, fail)) as transport:
+        transport.open(Endpoint({topics.assignment(config.node): lambda _: None}, loop.stop))
+        loop.call_at(_BROKER_S, lambda: fail(f"The broker at {broker} does not answer"))
+        loop.run()
+    return f"connected to {broker}"
