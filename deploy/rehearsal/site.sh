@@ -1,0 +1,65 @@
+# shellcheck shell=bash
+# A site on loopback in the current folder, for one-release. Its sink runs natively, and is too far
+# from the board's test point to watch it.
+
+free_port() {
+    python3 -c 'import socket; print(socket.create_server(("127.0.0.1", 0)).getsockname()[1])'
+}
+broker_port=$(free_port) sink_port=$(free_port) board_port=$(free_port)
+
+# hardware UDP_PORT
+hardware() {
+    cat <<END
+[camera]
+driver = "synthetic"
+[radio]
+driver = "udp"
+listen = "127.0.0.1"
+port = $1
+# qemu-user cannot make namespaces, and needs a thread of its own, which the sandbox forbids.
+[sandbox]
+enabled = false
+END
+}
+
+start_site() {
+    vsn init --site site --broker "mqtts://127.0.0.1:$broker_port"
+    vsn node add --site site sink --at 0,0 --address "127.0.0.1:$sink_port" --sink
+    vsn node add --site site board --at 20,0 --address "127.0.0.1:$board_port"
+    mosquitto -c site/broker/mosquitto.conf &>broker.log &
+    vsn coordinator --site site &>coordinator.log &
+
+    mkdir sink
+    cp site/nodes/sink.toml sink/node.toml
+    { echo 'state_dir = "sink/state"' && hardware "$sink_port"; } >sink/agent.toml
+    vsn-agent run --config sink/agent.toml &>sink.log &
+}
+
+as_agent() {
+    in_root setpriv --reuid vsn-agent --regid vsn-agent --init-groups "$@"
+}
+
+start_board() {
+    as_agent vsn-agent run &>>board.log &
+    board_job=$!
+}
+
+# As systemd would: SIGTERM to the agent alone, which must then exit cleanly.
+stop_board() {
+    kill "$(pgrep --oldest --uid "$(in_root id -u vsn-agent)")"
+    wait "$board_job"
+}
+
+# deliver EXAMPLE: the board fetches and runs it, and three results reach the broker by the sink.
+deliver() {
+    local app tries
+    # The coordinator refuses until it has heard from both nodes.
+    for tries in {1..20}; do
+        app=$1-$tries
+        vsn submit --site site "example:$1" --id "$app" --point 55,0 && break
+        sleep 3
+    done
+    vsn results --site site "$app" --count 3 --timeout 3m --json | tee "$1.jsonl"
+    [[ $(grep -c '"host": *"board"' "$1.jsonl") == 3 ]]
+    vsn cancel --site site "$app"
+}
