@@ -16,18 +16,31 @@ def main() -> None:
     parser.add_argument("scenarios", type=Path, nargs="+")
     parser.add_argument("--policies", nargs="+", default=get_args(Policy))
     parser.add_argument("--logs", type=Path, default=Path("build/logs"), help="kept for checking")
+    parser.add_argument("--seed", default="0", help="the solver's, which breaks ties")
     args = parser.parse_args()
     args.logs.mkdir(parents=True, exist_ok=True)
     print("| scenario | policy | admitted | moves | timeouts | median s | mean s |")
     print("|---|---|---|---|---|---|---|")
     for policy in args.policies:
         for scenario in args.scenarios:
-            print(row(scenario, policy, args.logs / f"{scenario.stem}.{policy}.jsonl"), flush=True)
+            log = args.logs / f"{scenario.stem}.{policy}.{args.seed}.jsonl"
+            print(row(scenario, policy, args.seed, log), flush=True)
 
 
-def row(scenario: Path, policy: str, log: Path) -> str:
+def row(scenario: Path, policy: str, seed: str, log: Path) -> str:
     emulator = Path(sys.executable).with_name("vsn-emu")
-    command = [emulator, "run", scenario, "--policy", policy, "--log", log, "--json"]
+    command = [
+        emulator,
+        "run",
+        scenario,
+        "--policy",
+        policy,
+        "--seed",
+        seed,
+        "--log",
+        log,
+        "--json",
+    ]
     summary = json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
     events = map(json.loads, log.read_text().splitlines())
     times_s = [event["solve_s"] for event in events if "solve_s" in event]

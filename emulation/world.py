@@ -63,6 +63,10 @@ class World:
         self._count_bits()
         return self._delivered_bits / self._produced_bits if self._produced_bits else 1
 
+    @property
+    def all_data_arrives(self) -> bool:
+        return self._delivered_bps == self._produced_bps
+
     def energies_j(self) -> dict[str, float]:
         bodies = self.bodies.items()
         return {name: body.battery.energy_j for name, body in bodies if not body.node.sink}

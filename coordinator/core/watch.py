@@ -74,7 +74,7 @@ class Watch:
     def _lose(self, member: Member, now: float) -> Action:
         member.online = False
         member.probation.fail(now)
-        self._site.review_by(now)
+        self._site.check_by(now)
         return announce(now, "node-lost", node=member.node.id)
 
     def _reported(self, member: Member, report: Report, now: float) -> list[Action]:
@@ -126,16 +126,17 @@ class Watch:
         for (_, receiver), link in self._site.links.items():
             if receiver == member.node.id:
                 link.until_s = min(link.until_s, now)
-        self._site.review_by(now)
+        self._site.review_by(max(now, member.probation.until_s))
         return announce(now, "node-online", node=member.node.id)
 
     def _camera_changed(self, member: Member, report: Report, now: float) -> Action:
-        self._site.review_by(now)
         if member.blind:
+            self._site.check_by(now)
             member.camera_probation.fail(now)
             fault = report.refusal or report.camera_fault
             return announce(now, "cannot-sense", node=member.node.id, fault=fault)
         member.camera_probation.begin(now)
+        self._site.review_by(max(now, member.camera_probation.until_s))
         return announce(now, "can-sense", node=member.node.id)
 
     def _link_news(self, member: Member, report: Report, now: float) -> list[Action]:
@@ -148,7 +149,7 @@ class Watch:
             return []
         link.fail(now)
         link.begin(now)
-        site.review_by(now)
+        site.check_by(now)
         return [announce(now, "link-failed", node=name, peer=peer)]
 
     def _task_news(

@@ -20,7 +20,9 @@ def network_toml(network: Network) -> str:
 def set_node(path: Path, node: str, fields: Json | None) -> None:
     """Add a node or change some of its keys. None removes it."""
     document = tomlkit.parse(files.read_text(path))
-    nodes = document.setdefault(_key(document, "nodes"), tomlkit.aot())
+    if not document.get(key := _key(document, "nodes")):
+        document[key] = tomlkit.aot()
+    nodes = document[key]
     if not isinstance(nodes, AoT):
         cure = "Write each node as a [[nodes]] table."
         raise InputError("an inline list cannot be edited", cure, place="nodes", file=path)
@@ -31,7 +33,9 @@ def set_node(path: Path, node: str, fields: Json | None) -> None:
     elif index is None:
         nodes.append(tomlkit.item({"id": node, **fields}))
     else:
-        nodes[index].update({_key(nodes[index], key): value for key, value in fields.items()})
+        nodes[index].update({_key(nodes[index], name): value for name, value in fields.items()})
+    if not nodes:
+        del document[key]
     files.write_atomically(path, tomlkit.dumps(document).encode())
 
 

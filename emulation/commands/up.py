@@ -12,7 +12,7 @@ from pathlib import Path
 from nacl.signing import SigningKey
 
 from common.broker import Broker
-from common.command_line import positive_number
+from common.command_line import positive_number, whole_number
 from common.errors import InputError
 from common.schema import Json, parse, plain
 from coordinator import site as sites
@@ -46,6 +46,9 @@ def register(commands: options.Commands) -> None:
         type=Path,
         metavar="DIR",
         help="where to write what `vsn --site DIR` needs (default: a temporary folder)",
+    )
+    parser.add_argument(
+        "--port", type=whole_number, help="kept for the dashboard; nothing listens on it yet"
     )
     parser.add_argument("--name", default="testbed", help="the site's name (default: %(default)s)")
     parser.add_argument(

@@ -1,5 +1,6 @@
 import asyncio
 import contextlib
+import socket
 
 import pytest
 from amqtt.client import MQTTClient
@@ -52,6 +53,31 @@ def test_subscriptions_return_with_the_broker(mosquitto):
         until(lambda: client.connections == 2, "a new connection")
         assert client.publish("t", b"back")
         assert until(lambda: client.packets, "the message")[0].payload == b"back"
+
+
+def test_a_refused_subscription_is_reported_and_tried_again():
+    def receive(connection):
+        _, length = connection.recv(2, socket.MSG_WAITALL)
+        return connection.recv(length, socket.MSG_WAITALL)
+
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        client = Listener(Broker(*server.getsockname()), "t", wait=False)
+        with contextlib.closing(client), server.accept()[0] as connection:
+            receive(connection)
+            connection.sendall(b"\x20\x02\x00\x00")  # CONNACK
+            for granted in (b"\x80", b"\x01"):
+                assert client.connections == 0
+                connection.sendall(b"\x90\x03" + receive(connection)[:2] + granted)  # SUBACK
+            until(lambda: client.connections, "the subscription")
+            assert "refused a subscription" in client.troubles[0]
+
+
+def test_a_client_may_start_before_its_broker(mosquitto):
+    mosquitto.stop()
+    with contextlib.closing(Listener(Broker.from_url(mosquitto.url), "t", wait=False)) as client:
+        assert "cannot be reached" in until(lambda: client.troubles, "the trouble")[0]
+        mosquitto.start()
+        until(lambda: client.connections, "a connection")
 
 
 def test_a_password_is_never_shown():

@@ -24,6 +24,9 @@ class FilteredBus(Bus):
         self.drops = lambda _packet: False
         self.carried = []
 
+    def forget_retained(self):
+        self._retained.clear()
+
     def route(self, packet):
         if not self.drops(packet):
             self.carried.append(packet)

@@ -8,7 +8,8 @@ from dataclasses import replace
 import tomlkit
 
 from common.schema import plain
-from coordinator.enrolment.registrar import add_node
+from coordinator.cli import main
+from coordinator.enrolment.registrar import add_node, add_owner
 from coordinator.site import Site
 from emulation.embedded_broker import free_port
 from tests.support import needs
@@ -34,6 +35,10 @@ class RealSite:
         self.listener = None
 
     def create(self, network, radios=None):
+        self.prepare(network, radios)
+        self.start([node.id for node in network.nodes])
+
+    def prepare(self, network, radios=None, owners=()):
         """`radios` gives each node's address and radio table. The default is UDP on loopback."""
         if radios is None:
             ports = {node.id: free_udp_port() for node in network.nodes}
@@ -45,18 +50,23 @@ class RealSite:
         source = self.folder / "network.json"
         source.write_text(json.dumps(plain(replace(network, nodes=nodes))))
         port = free_port()
-        self.vsn("init", "--broker", f"mqtts://127.0.0.1:{port}", "--network", source)
+        options = ["--broker", f"mqtts://127.0.0.1:{port}", "--network", str(source)]
+        assert main(["init", "--site", str(self.folder / "site"), *options]) == 0
         self.site = Site.open(self.folder / "site")
         for node in nodes:
             self.configure(node.id, radios[node.id][1])
+        for owner in owners:
+            add_owner(self.site, owner)
         self.broker = Mosquitto(self.folder, self.site.folder / "broker" / "mosquitto.conf", port)
         self.broker.start()
+
+    def start(self, nodes):
         self.listener = Listener(self.site.broker, "vsn/site/events", "vsn/site/results/#")
         self.start_coordinator()
         for node in nodes:
-            self.start_agent(node.id)
+            self.start_agent(node)
         for node in nodes:
-            self.daemons["coordinator"].wait_for(f"online {node.id}")
+            self.daemons["coordinator"].wait_for(f"online {node}")
 
     def vsn(self, *args, **options):
         return run("vsn", *args, "--site", self.folder / "site", **options).stdout
@@ -99,8 +109,8 @@ class RealSite:
         if self.broker:
             self.broker.stop()
 
-    def configure(self, node, radio, home=None):
-        home = self.folder / (home or node)
+    def configure(self, node, radio):
+        home = self.folder / node
         home.mkdir()
         shutil.copy(add_node(self.site, node, {}, sleeps=None), home / "node.toml")
         lamp = str(home / "camera-on")

@@ -8,6 +8,7 @@ import pytest
 
 from tests.support import needs
 from tests.support.commands import Daemon, all_gone, run
+from tests.support.scenarios import faulty_scenario
 
 
 @pytest.fixture(params=["embedded", "mosquitto"])
@@ -26,7 +27,16 @@ def test_a_scenario_plays_to_its_end(short_scenario, broker_option):
     assert (summary["moves"], summary["activations"]) == (1, 3)
     assert summary["results_delivered"] >= 2
     assert 0.5 < summary["delivery_ratio"] <= 1
-    assert "moved    first point 0 from left to right" in done.stderr
+    assert "moved     first point 0 from left to right" in done.stderr
+
+
+def test_every_kind_of_fault_is_survived_live(tmp_path):
+    options = ["--speed", 60, "--exit-when-done", "--json"]
+    done = run("vsn-emu", "up", faulty_scenario(tmp_path), *options)
+    summary = json.loads(done.stdout)
+    assert (summary["offered"], summary["completed"]) == (2, 2)
+    assert summary["moves"] >= 2
+    assert "Traceback" not in done.stderr
 
 
 def readme_commands():
@@ -41,7 +51,7 @@ def test_the_demo_serves_the_readme_and_stops_cleanly(tmp_path, broker_option):
     folder = tmp_path / "demo-site"
     demo = Daemon(tmp_path / "demo.log", "vsn-emu", "up", "--site", folder, *broker_option)
     try:
-        for text in ("36 nodes are online", "admitted", "moved", "result  "):
+        for text in ("36 nodes are online", "admitted", "moved", "result   "):
             demo.wait_for(text)
         environment = os.environ | {"VSN_SITE": str(folder)}
         said = "".join(run("vsn", *words, env=environment).stdout for words in readme_commands())

@@ -1,0 +1,102 @@
+"""The promises, checked from outside: against the store, the hardware and the owner's replies."""
+
+import copy
+from collections import Counter
+from dataclasses import replace
+
+from coordinator import api
+from coordinator.planning.plan import Plan
+from coordinator.planning.planner import decide
+from coordinator.planning.topology import Topology
+from tests.coordinator.enumeration import Enumeration
+
+
+class Inspector:
+    def __init__(self, bench):
+        self.bench = bench
+        self.saved = {}
+        self.plan = Plan()
+        self.seen = Counter()
+        save = bench.store.save
+
+        def inspected(changes):
+            save(changes)
+            self._check_saved(changes)
+
+        bench.store.save = inspected
+
+    @property
+    def site(self):
+        return self.bench.site.coordinator.core.site
+
+    def _check_saved(self, changes):
+        for name, now in changes.apps.items():
+            before = self.saved.get(name)
+            if before and before.state != "queued":
+                assert (now.state != "queued", now.ends_s) == (True, before.ends_s), (
+                    f"{name} was admitted twice"
+                )
+            self.seen[now.state] += not before or before.state != now.state
+            self.saved[name] = copy.copy(now)
+        plan = Plan(changes.site.hosts, changes.site.routes)
+        running = {name for name, each in self.saved.items() if each.state == "running"}
+        assert set(plan.hosts) == running, "the saved plan and applications disagree"
+        if plan != self.plan.only(plan.hosts):
+            self._check_valid(plan)
+        self.seen["moves"] += len(plan.moves_since(self.plan))
+        self.plan = plan
+
+    def _check_valid(self, plan):
+        """By the enumeration's arithmetic, on what the coordinator knew."""
+        problem = self.site.problem(self.site.catalogue.having("running"), self.bench.loop.now())
+        network, known = problem.topology.network, problem.nodes
+        nodes = tuple(
+            replace(each, energy_j=s.energy_j + 1e-3, idle_w=s.idle_w, sleep_w=s.sleep_w)
+            if (s := known.get(each.id))
+            else each
+            for each in network.nodes
+        )
+        oracle = Enumeration(replace(problem, topology=Topology(replace(network, nodes=nodes))))
+        assert oracle.value_of(plan) is not None, f"{plan} breaks the model"
+        assert set(plan.routes.items()) <= set(oracle.links) - problem.failed_links
+        for name, point, host in plan.placements():
+            assert host in oracle.covering(problem.apps[name].points[point])
+            assert known.keys() >= set(plan.path(host)), f"{plan} uses a lost node"
+            assert known[host].can_sense
+
+    def check_always(self):
+        now = self.bench.loop.now()
+        for body in self.bench.bodies.values():
+            for task in body.tasks.values():
+                assert now <= self.saved[task.app].ends_s + 1e-6, f"{task.app} outlives its end"
+        for name, reply in self.bench.replies.items():
+            if reply.get("app", {}).get("state") == "running":
+                state = self.saved[name].state if name in self.saved else "forgotten"
+                assert state not in ("forgotten", "queued", "rejected"), f"{name} is {state}"
+
+    def check_calm(self, requests):
+        bench, site = self.bench, self.site
+        assert bench.replies.keys() >= {request.id for request in requests}, "a request hangs"
+        views = {view["id"]: view for view in bench.status()["apps"]}
+        for request in requests:
+            if isinstance(request, api.Submit):
+                self._check_fate(views[request.id])
+        for name, body in bench.bodies.items():
+            wanted = {(app, point) for app, point, host in site.plan.placements() if host == name}
+            running = {(task.app, task.point) for task in body.tasks.values()}
+            assert running == wanted, f"{name} runs {running}, not {wanted}"
+            assert body.next_hop == site.plan.routes.get(name), f"{name} has not converged"
+            assert body.camera_on == bool(wanted) or not body.camera_works
+            assert site.members[name].online == body.powered
+        assert bench.site.world.all_data_arrives, "the plan relies on something broken"
+
+    def _check_fate(self, view):
+        site = self.site
+        assert view["state"] != "queued"
+        if view["state"] in ("suspended", "interrupted", "rejected"):
+            assert view["detail"]
+        # Failed links are tried again now and then, so only without them is a suspension settled.
+        if view["state"] == "suspended" and not site.links and view["reason"] != "energy":
+            wanted = [*site.catalogue.having("running"), site.catalogue.live[view["id"]]]
+            fits = decide(site.problem(wanted, self.bench.loop.now())).plan
+            assert not fits, f"{view['id']} stays suspended though it fits"

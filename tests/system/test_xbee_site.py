@@ -1,0 +1,23 @@
+from dataclasses import replace
+
+from tests.support.builders import chain
+from tests.support.xbee import FakeAir
+
+ADDRESSES = {"sink": "0001", "a": "0002", "b": "0013a20041b2c3d4"}
+
+
+def test_results_cross_two_xbee_hops(real_site):
+    sink, a, b = ADDRESSES.values()
+    air = FakeAir({frozenset((sink, a)), frozenset((a, b))})
+    try:
+        radios = {
+            name: (address, {"driver": "xbee", "port": air.add(address, escaped=name != "a")})
+            for name, address in ADDRESSES.items()
+        }
+        real_site.create(replace(chain(), nodes=chain().nodes[:3]), radios)
+        real_site.submit("example:thumbnails", "pictures", "60,0")
+        result = real_site.more_results(host="b", sink="sink")[0]
+        assert (result["media_type"], result["bytes"] > 95) == ("image/png", True)
+        assert {(sent.source, sent.destination) for sent in air.sent} == {(b, a), (a, sink)}
+    finally:
+        air.close()
