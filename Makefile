@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint format lock
+.PHONY: demo test lint format lock deb
 
 demo: .venv/runtime
 	@exec $(BIN)/vsn-emu up --site demo-site
@@ -18,6 +18,9 @@ lint: .venv/dev
 format: .venv/dev
 	$(BIN)/ruff format .
 	$(BIN)/ruff check --fix .
+
+deb:
+	@deploy/build-deb
 
 # Needs uv. Run it after changing the dependencies in pyproject.toml.
 lock:

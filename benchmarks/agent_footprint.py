@@ -1,7 +1,8 @@
-"""The agent's memory, idle CPU and control traffic, on Mosquitto with TLS."""
+"""The agent's memory, idle CPU and control traffic, on Mosquitto."""
 
 import argparse
 import base64
+import compileall
 import contextlib
 import subprocess
 import sys
@@ -12,6 +13,8 @@ from pathlib import Path
 import psutil
 import tomlkit
 
+import common
+import node_agent
 from common.transport import Packet
 from coordinator import api, packing
 from coordinator.network import App, Network, Node
@@ -28,10 +31,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--idle-s", type=float, default=120)
     parser.add_argument("--starts", type=int, default=1000)
+    parser.add_argument("--no-tls", action="store_true")
     args = parser.parse_args()
+    for package in (common, node_agent):  # as the Debian package does
+        compileall.compile_dir(package.__path__[0], quiet=1)
     with (
         tempfile.TemporaryDirectory() as folder,
-        contextlib.closing(RealSite(Path(folder))) as site,
+        contextlib.closing(RealSite(Path(folder), tls=not args.no_tls)) as site,
     ):
         site.prepare(Network(nodes=(Node(id="n", x=0, y=0, sink=True),)))
         config = site.folder / "n" / "agent.toml"

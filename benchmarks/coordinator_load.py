@@ -13,9 +13,7 @@ import psutil
 from common import messages
 from common.topics import ANY
 from coordinator.site import Site
-from emulation.embedded_broker import free_port
-from tests.support.brokers import Mosquitto
-from tests.support.commands import run
+from emulation.generator import random_scenario
 from tests.support.listener import Listener
 from tests.support.real_site import RealSite
 
@@ -28,11 +26,7 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=7, help="the first is the nodes' arrival")
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as name, contextlib.closing(RealSite(Path(name))) as real:
-        network, port = real.folder / "network.json", free_port()
-        run("vsn-emu", "scenario", "--nodes", args.nodes, "--apps", 0, "-o", network)
-        real.vsn("init", "--broker", f"mqtts://127.0.0.1:{port}", "--network", network)
-        real.site = Site.open(real.folder / "site")
-        real.broker = Mosquitto(real.folder, real.site.folder / "broker" / "mosquitto.conf", port)
+        real.found(random_scenario(0, args.nodes, apps=0).network)
         real.broker.start()
         real.start([])
         real.status()

@@ -1,6 +1,5 @@
 """The one error for anything that a user can put right."""
 
-import difflib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
@@ -37,6 +36,8 @@ def in_file(file: object) -> Iterator[None]:
 
 def suggest(word: str, choices: Iterable[str], most: int = 16) -> str:
     """A cure for a word that is not among the choices."""
+    import difflib  # noqa: PLC0415 - a board would hold it in memory for nothing
+
     known = list(choices)
     close = difflib.get_close_matches(word, known, n=1) or [c for c in known if c.startswith(word)]
     if close:

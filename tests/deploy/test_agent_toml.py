@@ -4,7 +4,7 @@ import re
 import tomllib
 
 import pytest
-import tomli_w
+import tomlkit
 
 from node_agent.config import load_config
 from node_agent.drivers import registry
@@ -20,7 +20,7 @@ TABLES = [
 
 def load(folder, text):
     (folder / "agent.toml").write_text(text)
-    (folder / "node.toml").write_text(tomli_w.dumps(ENROLMENT))
+    (folder / "node.toml").write_text(tomlkit.dumps(ENROLMENT))
     config = load_config(folder / "agent.toml")
     for section in registry.DRIVERS:
         if table := getattr(config, section):
@@ -37,7 +37,7 @@ def test_as_shipped_it_confines_applications_and_stays_awake(tmp_path):
 
 @pytest.mark.parametrize("table", TABLES, ids=lambda table: next(iter(table)))
 def test_the_settings_that_are_switched_off_are_real(tmp_path, table):
-    config = load(tmp_path, tomli_w.dumps(tomllib.loads(SHIPPED) | table))
+    config = load(tmp_path, tomlkit.dumps(tomllib.loads(SHIPPED) | table))
     assert all(getattr(config, key) is not None for key in table)
 
 

@@ -6,11 +6,10 @@ import socket
 from dataclasses import replace
 
 import tomlkit
+from nacl.signing import SigningKey
 
-from common.schema import plain
-from coordinator.cli import main
-from coordinator.enrolment.registrar import add_node, add_owner
-from coordinator.site import Site
+from coordinator.enrolment.registrar import add_node, add_owner, create_site
+from coordinator.site import SiteConfig
 from emulation.embedded_broker import free_port
 from tests.support import needs
 from tests.support.brokers import Mosquitto
@@ -26,7 +25,8 @@ def free_udp_port():
 
 
 class RealSite:
-    def __init__(self, folder):
+    def __init__(self, folder, tls=True):
+        self.tls = tls
         needs.program("mosquitto")
         needs.program("bwrap", "bubblewrap")
         self.folder = folder
@@ -47,18 +47,20 @@ class RealSite:
                 for name, port in ports.items()
             }
         nodes = tuple(replace(node, address=radios[node.id][0]) for node in network.nodes)
-        source = self.folder / "network.json"
-        source.write_text(json.dumps(plain(replace(network, nodes=nodes))))
-        port = free_port()
-        options = ["--broker", f"mqtts://127.0.0.1:{port}", "--network", str(source)]
-        assert main(["init", "--site", str(self.folder / "site"), *options]) == 0
-        self.site = Site.open(self.folder / "site")
+        self.found(replace(network, nodes=nodes))
         for node in nodes:
             self.configure(node.id, radios[node.id][1])
         for owner in owners:
             add_owner(self.site, owner)
-        self.broker = Mosquitto(self.folder, self.site.folder / "broker" / "mosquitto.conf", port)
         self.broker.start()
+
+    def found(self, network):
+        port = free_port()
+        url = f"{'mqtts' if self.tls else 'mqtt'}://127.0.0.1:{port}"
+        config = SiteConfig(name="site", broker=url)
+        self.site = create_site(self.folder / "site", config, network, SigningKey.generate())
+        generated = self.site.folder / "broker" / "mosquitto.conf"
+        self.broker = Mosquitto(self.folder, generated if self.tls else None, port)
 
     def start(self, nodes):
         self.listener = Listener(self.site.broker, "vsn/site/events", "vsn/site/results/#")
