@@ -1,6 +1,7 @@
 """What the three commands share: exit statuses, signals, and options that carry units."""
 
 import argparse
+import io
 import logging
 import math
 import os
@@ -25,6 +26,8 @@ class CommandError(Exception):
 
 def run_command(parser: argparse.ArgumentParser, argv: Sequence[str] | None) -> int:
     """Call the `action` that the chosen subcommand set as a default."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name may not fit the terminal's encoding
+        sys.stdout.reconfigure(errors="backslashreplace")
     args = parser.parse_args(argv)
     signal.signal(signal.SIGTERM, _interrupt)
     if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # nohup

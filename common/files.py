@@ -23,6 +23,14 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_TOML_CURES = (
+    ("\xa0", "Replace the no-break space on that line with a plain one."),
+    ("[\u201c\u201d\u2018\u2019]", 'Replace the curly quotes with "straight" ones.'),
+    (r"=\s*[+-]?\d+,\d", "Write the number with a decimal point, and no comma."),
+    (r";\s*$|^\s*;", "Remove the semicolon; a comment starts with #."),
+    (r"^[^=\[]+$", "If that line is a title or a note, start it with #."),
+    ("", 'Correct it: lines read key = value, with text in "quotes".'),
+)
 
 
 def read_bytes(path: Path) -> bytes:
@@ -99,5 +107,7 @@ def _parse_toml(text: str) -> object:
         raise InputError("the TOML is nested too deeply", "Flatten it.") from None
     except ValueError as error:
         problem, _, place = str(error).partition(" (at ")
-        cure = 'Correct it: lines read key = value, with text in "quotes" and a point in numbers.'
+        found = re.search(r"line (\d+)", place)
+        line = text.split("\n")[int(found[1]) - 1] if found else ""
+        cure = next(cure for pattern, cure in _TOML_CURES if re.search(pattern, line))
         raise InputError(f"not valid TOML ({problem})", cure, place=place.rstrip(")")) from error

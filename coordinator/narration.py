@@ -6,6 +6,7 @@ from common.schema import Json
 
 _LINES = {
     "reject": ("rejected", "{app} ({reason}). {detail}"),
+    "refused": ("refused", "{app}: {error}"),
     "finish": ("{state}", "{app}"),
     "cancel": ("cancelled", "{app}"),
     "replan": ("repaired", "the plan in {solve_s:.2f} s"),

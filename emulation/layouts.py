@@ -14,6 +14,7 @@ COLUMNS = ("id", "x", "y", "z")
 _SEPARATORS = (";", "\t", ",", "|", " ")
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE)
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_SUMMARIES = ("total", "totals", "grand total", "sum", "average", "mean")
 _SHAPE = "Give a header of id, x, y and optionally z, or rows of just those values."
 
 Row = tuple[int, list[str]]
@@ -26,7 +27,7 @@ def read_layout(path: Path) -> list[Node]:
         if line.strip(' \xa0\t,;|"') and not line.lstrip().startswith("#")
     ]
     with in_file(path):
-        columns, rows = _with_header(lines) or _without_header(lines)
+        columns, rows = (_with_header(lines) or _without_header(lines)) if lines else ([], [])
         if not rows:
             raise InputError("there are no nodes", _SHAPE)
         cells = [(number, _by_column(number, row, columns)) for number, row in rows]
@@ -126,6 +127,9 @@ def _nodes(cells: Sequence[tuple[int, dict[str, str]]]) -> list[Node]:
     nodes, line_of = [], dict[str, int]()
     for line, row in cells:
         name = row["id"]
+        if name.lower().rstrip(":") in _SUMMARIES:
+            problem = f"{name!r} looks like a spreadsheet's summary, not a node"
+            raise InputError(problem, "Delete the row, or rename the node.", place=f"line {line}")
         if line_of.setdefault(name, line) != line:
             problem = f"the id {name!r} is taken by line {line_of[name]}"
             raise InputError(problem, "Give each node its own id.", place=f"line {line}")

@@ -2,12 +2,14 @@
 
 import base64
 import itertools
+import json
 from collections import Counter, deque
 from collections.abc import Callable, Sequence
 from functools import partial
 
 from common.schema import Json, plain
-from common.transport import Endpoint, Packet
+from common.topics import ANY
+from common.transport import Endpoint, Handlers, Packet
 from coordinator import api
 from emulation.faults import Fault
 from emulation.scenario import Scenario
@@ -48,7 +50,10 @@ class Playback:
 
     def open(self) -> None:
         # A coordinator calls the roll each time that it can hear again.
-        handlers = {self._topics.roll_call(): lambda _: self._submit_first()}
+        handlers: Handlers = {
+            self._topics.roll_call(): lambda _: self._submit_first(),
+            self._topics.reply(OWNER, ANY): self._on_reply,
+        }
         self._transport.open(Endpoint(handlers, self._submit_first))
 
     def close(self) -> None:
@@ -92,14 +97,18 @@ class Playback:
             )
         if event in ("reject", "finish", "cancel"):
             self._unsettled.discard(record["app"])
-        if (
-            event in ("admit", "reject", "cancel")
-            and self._due
-            and self._due[0].id == record["app"]
-        ):
-            self._due.popleft()
-            self._submit_first()
         self._listener(record)
+
+    def _on_reply(self, packet: Packet) -> None:
+        if not self._due or packet.topic != self._topics.reply(OWNER, self._due[0].id):
+            return
+        request = self._due.popleft()
+        if error := json.loads(packet.payload).get("error"):  # someone else has taken its id
+            self._unsettled.discard(request.id)
+            self._listener(
+                {"t": self._loop.now(), "event": "refused", "app": request.id, "error": error}
+            )
+        self._submit_first()
 
     def _start(self) -> None:
         self.started = True

@@ -46,7 +46,9 @@ class NodeRecord:
     awake_extra_w: float = 0
     asleep_extra_w: float = 0
     online: bool = False
-    silence_s: float = 0
+    seen: bool = False
+    asleep_s: float = 0
+    """How long it has yet to sleep."""
     drained: bool = False
     swap: Swap | None = None
 

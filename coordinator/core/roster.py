@@ -35,7 +35,9 @@ class Member:
         self.boots = Boots(timing.grace_s)
         self.probation = Probation(timing, pardons=1)
         self.camera_probation = Probation(timing, pardons=1)
-        self._silence_s = record.silence_s
+        self.seen = record.seen
+        self.wakes_s = since_s + record.asleep_s
+        """It hears nothing before then."""
 
     @property
     def converged(self) -> bool:
@@ -45,16 +47,6 @@ class Member:
     def blind(self) -> bool:
         report = self.report
         return report is not None and (report.camera == "failed" or bool(report.refusal))
-
-    @property
-    def silence_s(self) -> float:
-        """How long it last said that it would be until its next report."""
-        return self.report.next_report_s if self.report else self._silence_s
-
-    @property
-    def wakes_s(self) -> float:
-        asleep = self.report is not None and self.report.asleep
-        return self.heard_s + self.silence_s if asleep else -math.inf
 
     def state(self, now: float) -> NodeState:
         return NodeState(
@@ -70,7 +62,8 @@ class Member:
             awake_extra_w=self.forecast.awake.extra_w,
             asleep_extra_w=self.forecast.asleep.extra_w,
             online=self.online,
-            silence_s=self.silence_s,
+            seen=self.seen,
+            asleep_s=max(0, self.wakes_s - now),
             drained=self.drained,
             swap=self.swap,
         )
@@ -78,7 +71,8 @@ class Member:
     def accept(self, report: Report, now: float, *, rebooted: bool) -> None:
         if rebooted or report.revision > self.revision:
             self.revision, self.role = max(self.revision, report.revision), None
-        self.report, self.heard_s, self.online = report, now, True
+        self.report, self.heard_s, self.online, self.seen = report, now, True, True
+        self.wakes_s = now + report.next_report_s * report.asleep
         settled = self.converged and self.role is not None
         if settled and self.role and self.role.swap == self.swap:
             self.swap = None

@@ -93,7 +93,7 @@ def node_view(site: SiteState, member: Member, now: float) -> Json:
 
 def _node_state(site: SiteState, member: Member) -> str:
     if not member.online:
-        return "lost" if member.report or member.silence_s else "unseen"
+        return "lost" if member.seen else "unseen"
     if member.report and member.report.asleep:
         return "asleep"
     if member.role and member.role.tasks:

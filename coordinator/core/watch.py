@@ -36,8 +36,7 @@ class Watch:
         self._absent = set(self._site.members)
         for member in self._site.members.values():
             # A node that is awake answers the roll call, once it has found the broker too.
-            wakes_s = member.wakes_s if member.report else now + member.silence_s
-            self._expect(member, max(now, wakes_s) + self._timing.grace_s)
+            self._expect(member, max(now, member.wakes_s) + self._timing.grace_s)
         return [CallRoll()]
 
     def disconnected(self) -> None:
@@ -87,6 +86,8 @@ class Watch:
             return [Send(name, Dismiss(boot=report.boot)), *told]
 
         last, was_online, was_blind = member.report, member.online, member.blind
+        if report.asleep:  # or a restart would expect an answer to its roll call
+            self._site.save_soon()
         expected_j = member.forecast.at(now)
         member.accept(report, now, rebooted=verdict == "new")
         self._expect(member, now + report.next_report_s + self._timing.grace_s)

@@ -59,6 +59,8 @@ def test_a_layout_reads_the_same_however_it_was_saved(tmp_path, text, encoding):
     [
         ("id,x,y\n", "there are no nodes"),
         ("id,x,y\na,1,2\na,3,4", "line 3: the id 'a' is taken by line 2"),
+        ("", "there are no nodes"),
+        ("id,x,y\na,1,2\nTotal,1,2", "line 3: 'Total' looks like a spreadsheet's summary"),
         ("id,x,y\na,1,NaN", "line 2: y is 'NaN', not a number"),
         ("id,x,y\na,1,1e99", "line 2, y: 1e+99 is not allowed"),
         ("id,x,y,z\na,1,2", "line 2: z is empty"),

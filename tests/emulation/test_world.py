@@ -34,6 +34,12 @@ def test_at_equal_times_a_departure_comes_first():
     assert (summary["admitted"], summary["activations"]) == (2, 2)
 
 
+def test_more_arrivals_in_one_instant_than_the_queue_holds_are_all_decided():
+    crowd = (Arrival(id=f"a{n}", arrival_s=1, points=((999, 0),)) for n in range(400))
+    summary, log = played(chain().nodes, *crowd)
+    assert (summary["rejected"], log[-1]["t"]) == (400, 1)
+
+
 def test_a_scenario_without_applications_just_ends():
     summary, log = played(chain().nodes)
     assert (summary["offered"], [record["event"] for record in log]) == (0, ["end"])
