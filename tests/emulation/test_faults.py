@@ -20,7 +20,7 @@ def test_every_kind_of_fault_is_injected_and_survived(tmp_path, capsys):
     assert (summary["admitted"], summary["completed"], summary["interrupted"]) == (2, 2, 0)
     assert summary["delivery_ratio"] == pytest.approx(1), "a dead host produces nothing to lose"
     events = [json.loads(line) for line in log.read_text().splitlines()]
-    hosts = [each["hosts"]["watch"][0] for each in events if each["event"] == "replan"]
+    hosts = [move["target"] for each in events for move in each.get("moves", ())]
     assert hosts == ["right", "left", "right", "left"]
     late = next(each for each in events if each.get("app") == "late")
     assert (late["event"], late["t"]) == ("admit", 760), "it arrived while the broker was away"
