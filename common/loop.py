@@ -4,6 +4,7 @@ import heapq
 import itertools
 import math
 import queue
+import threading
 import time
 from collections.abc import Callable
 from typing import Protocol
@@ -101,6 +102,12 @@ class LiveLoop(Loop):
             except queue.Full:
                 continue
             return
+
+    def after_wall_time(self, seconds: float, callback: Callback) -> None:
+        """Whatever the loop's own clock does meanwhile."""
+        timer = threading.Timer(seconds, self.post, [callback])
+        timer.daemon = True
+        timer.start()
 
     def stop(self) -> None:
         self._stopped = True

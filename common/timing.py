@@ -1,12 +1,12 @@
 """The protocol's waiting times."""
 
-from dataclasses import astuple, dataclass
+from dataclasses import asdict, dataclass
 
 # Two instants this close are the same one, so rounding cannot reorder an end and an arrival.
 INSTANT_S = 1e-6
 
 
-@dataclass(frozen=True)
+@dataclass
 class Timing:
     """Seconds on the clock that the cores are given."""
 
@@ -34,9 +34,10 @@ class Timing:
     linger_s: float = 5
     """How long a node that may sleep waits for orders after a check-in."""
 
-    def scaled(self, factor: float) -> "Timing":
-        """The same waits in wall time, for a clock that runs `factor` times as fast."""
-        return Timing(*(seconds * factor for seconds in astuple(self)))
+    def rescale(self, factor: float) -> None:
+        """Keep the same waits in wall time, on a clock that now runs `factor` times as fast."""
+        for name, seconds in asdict(self).items():
+            setattr(self, name, seconds * factor)
 
     def retry_after_s(self, failures: int) -> float:
         return doubling(self.first_retry_s, failures, self.longest_retry_s)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from urllib.parse import quote, unquote
 
 ANY = None
+HOME_ASSISTANT = "homeassistant"
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,27 @@ class Topics:
 
     def notices(self, owner: str | None) -> str:
         return self._join("notices", owner)
+
+    def site_state(self) -> str:
+        return self._join("state", "site")
+
+    def node_state(self, node: str | None) -> str:
+        return self._join("state", "nodes", node)
+
+    def app_state(self, app: str | None) -> str:
+        return self._join("state", "apps", app)
+
+    def task_state(self, app: str | None, point: str | None) -> str:
+        return self._join("state", "tasks", app, point)
+
+    def all_state(self) -> str:
+        return self._join("state") + "/#"
+
+    def emulator_state(self) -> str:
+        return self._join("emulator", "state")
+
+    def emulator_commands(self) -> str:
+        return self._join("emulator", "commands")
 
     def claims(self) -> str:
         return self._join("claims")

@@ -1,11 +1,11 @@
 """Operator requests and their replies, as JSON that any MQTT client can write."""
 
 import base64
-import binascii
 from dataclasses import dataclass
+from typing import Annotated, Literal
 
 from common.errors import InputError, suggest
-from common.schema import Format1, Json, Name, NonNegative, is_name, parse, plain
+from common.schema import Format1, Json, Name, NonNegative, between, is_name, parse, plain
 from common.strict_json import encode_json, parse_json
 from coordinator.network import App
 
@@ -27,13 +27,6 @@ class Submit(_Request):
     bundle: str = ""
     """The bundle in base64. A dry run needs none."""
     dry_run: bool = False
-
-    def bundle_bytes(self) -> bytes:
-        try:
-            return base64.b64decode(self.bundle, validate=True)
-        except (binascii.Error, ValueError):
-            cure = "Encode the bundle's file, with no line breaks."
-            raise InputError("not base64", cure, place="bundle") from None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,6 +67,30 @@ _OPS: dict[str, type[Request]] = {
     "drain": Drain,
 }
 _OP_NAMES = {kind: op for op, kind in _OPS.items()}
+
+
+@dataclass(frozen=True, kw_only=True)
+class EmulatorCommand:
+    """Change a testbed's speed, or kill or revive one of its nodes."""
+
+    format: Format1 = 1
+    op: Literal["speed", "kill", "revive"]
+    speed: Annotated[float, between(0.01, 10**6)] | None = None
+    node: Name | None = None
+
+    def __post_init__(self) -> None:
+        if (self.speed is None, self.node is None) != (self.op != "speed", self.op == "speed"):
+            raise InputError(
+                "the keys do not fit the op", "Give a speed, or for the others a node."
+            )
+
+
+def from_base64(bundle: str) -> bytes:
+    try:
+        return base64.b64decode(bundle, validate=True)
+    except ValueError:
+        cure = "Encode the bundle's file, with no line breaks."
+        raise InputError("not base64", cure, place="bundle") from None
 
 
 def encode_request(request: Request) -> bytes:

@@ -15,7 +15,7 @@ from coordinator import api
 from coordinator.site import Site
 
 # A request that is repeated is carried out once, so asking again covers a restart or a lost reply.
-_ASK_AGAIN_S = 2
+ASK_AGAIN_S = 2
 
 
 def new_id() -> str:
@@ -39,7 +39,7 @@ class Client:
 
         def send() -> None:
             self._transport.publish(Packet(topics.requests(owner), api.encode_request(request)))
-            self._loop.call_at(self._loop.now() + _ASK_AGAIN_S, send)
+            self._loop.call_at(self._loop.now() + ASK_AGAIN_S, send)
 
         def receive(reply: Json) -> bool:
             replies.append(reply)
@@ -93,7 +93,7 @@ class Client:
     def _explain_silence(self, app: str, timeout_s: float) -> None:
         """A submission also goes unanswered while it waits in the queue, and is then not lost."""
         with contextlib.suppress(CommandError):
-            Client(self._site).ask(api.GetStatus(id=new_id()), _ASK_AGAIN_S)
+            Client(self._site).ask(api.GetStatus(id=new_id()), ASK_AGAIN_S)
             raise TimeoutError(
                 f"{app} was not decided within {timeout_s:g} s, and may yet be admitted. "
                 "`vsn status` shows it, and `vsn cancel` withdraws it."

@@ -7,14 +7,13 @@ coordinator leaves time for that answer.
 
 import json
 import os
-import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
 from common.command_line import CommandError
 from common.errors import InputError
-from common.loop import Loop
+from common.loop import LiveLoop
 from common.schema import Format1, parse, plain
 from common.strict_json import parse_json
 from common.topics import Topics
@@ -33,7 +32,7 @@ class _Claim:
 class ExclusiveTransport:
     """A `Transport` that stays silent until the site is known to be free."""
 
-    def __init__(self, inner: Transport, loop: Loop, topics: Topics) -> None:
+    def __init__(self, inner: Transport, loop: LiveLoop, topics: Topics) -> None:
         self._inner = inner
         self._loop = loop
         self._topics = topics
@@ -57,9 +56,7 @@ class ExclusiveTransport:
                 begin(connection)
                 return
             # In wall time, since an emulator's clock has not started yet.
-            timer = threading.Timer(OBJECTION_S, self._loop.post, [lambda: begin(connection)])
-            timer.daemon = True
-            timer.start()
+            self._loop.after_wall_time(OBJECTION_S, lambda: begin(connection))
 
         def disconnected() -> None:
             self._connection = None

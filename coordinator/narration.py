@@ -19,7 +19,8 @@ _LINES = {
     "cannot-sense": ("failed", "{node} cannot sense: {fault}"),
     "can-sense": ("recovered", "{node} can sense again"),
     "link-failed": ("failed", "the link from {node} to {peer}"),
-    "drain": ("drain", "{node}: {drained}"),
+    "drain": ("drained", "{node}"),
+    "undrain": ("returned", "{node} to service"),
     "swap": ("swapped", "the battery of {node}, for {energy_j:,.0f} J"),
 }
 

@@ -23,16 +23,18 @@ _EXAMPLES = Path(__file__).with_name("examples")
 _UNCHECKED_HASH_FLAGS = (0b01).to_bytes(4, "little")  # PEP 552
 
 
+def examples() -> dict[str, Path]:
+    return {path.parent.name: path.parent for path in _EXAMPLES.glob(f"*/{MANIFEST_FILE}")}
+
+
 def locate(name: str) -> Path:
     """The path that the user gave, or the folder of `example:NAME`."""
     if not name.startswith(EXAMPLE_PREFIX):
         return Path(name)
-    examples = {
-        EXAMPLE_PREFIX + path.parent.name: path.parent for path in _EXAMPLES.glob("*/*.toml")
-    }
-    if name not in examples:
-        raise InputError(f"there is no {name}", suggest(name, sorted(examples)))
-    return examples[name]
+    known = {EXAMPLE_PREFIX + example: folder for example, folder in examples().items()}
+    if name not in known:
+        raise InputError(f"there is no {name}", suggest(name, sorted(known)))
+    return known[name]
 
 
 def pack(source: Path, key: SigningKey) -> bytes:

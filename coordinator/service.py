@@ -68,10 +68,14 @@ class CoordinatorService:
         self._around.transport.open(
             Endpoint(
                 handlers,
-                on_connect=lambda: self._handle(events.Connected()),
+                on_connect=self.call_roll,
                 on_disconnect=lambda: self._handle(events.Disconnected()),
             )
         )
+
+    def call_roll(self) -> None:
+        """Have every node report, and give each a fresh spell to do so."""
+        self._handle(events.Connected())
 
     def close(self) -> None:
         self._closed = True

@@ -15,6 +15,7 @@ from common.topics import Topics
 from coordinator.core.settings import OPERATOR, Settings
 from coordinator.enrolment.accounts import Accounts
 from coordinator.enrolment.board_profile import BoardProfile
+from coordinator.monitoring.config import MonitoringConfig
 from coordinator.network import Network
 from coordinator.planning.problem import Rules
 
@@ -36,6 +37,7 @@ class SiteConfig:
     owner: Name = OPERATOR
     emulated: bool = False
     planner: Rules = field(default=Rules())
+    monitoring: MonitoringConfig = field(default=MonitoringConfig())
     new_nodes: BoardProfile = field(default=BoardProfile())
 
     def __post_init__(self) -> None:

@@ -41,18 +41,23 @@ class ScenarioClock:
     """Runs at `speed` times wall time, from 0. It starts paused."""
 
     def __init__(self, speed: float) -> None:
-        self._speed = speed
+        self.speed = speed
         self._paused_at_s = 0.0
         self._resumed_wall_s: float | None = None
 
     def now(self) -> float:
         if self._resumed_wall_s is None:
             return self._paused_at_s
-        return self._paused_at_s + (time.monotonic() - self._resumed_wall_s) * self._speed
+        return self._paused_at_s + (time.monotonic() - self._resumed_wall_s) * self.speed
 
     def wall_seconds_until(self, when: float) -> float:
         ahead_s = when - self.now()
-        return math.inf if ahead_s > 0 and self._resumed_wall_s is None else ahead_s / self._speed
+        return math.inf if ahead_s > 0 and self._resumed_wall_s is None else ahead_s / self.speed
+
+    def set_speed(self, speed: float) -> None:
+        if self._resumed_wall_s is not None:
+            self.resume()
+        self.speed = speed
 
     def pause(self) -> None:
         self._paused_at_s, self._resumed_wall_s = self.now(), None

@@ -1,20 +1,17 @@
 """A broker for a laptop: amqtt on loopback, with no accounts."""
 
-import asyncio
 import contextlib
 import logging
 import socket
-import threading
-from collections.abc import Iterator
-from concurrent.futures import Future
+from collections.abc import AsyncIterator, Iterator
 
 from amqtt.broker import Broker as AmqttBroker
 
 from common.broker import Broker
+from coordinator.background import in_background
 
 _LOOPBACK = "127.0.0.1"
-_START_S = 30
-_STOP_S = 3
+_ANYONE = {"amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}}
 
 
 def free_port() -> int:
@@ -30,30 +27,14 @@ def embedded_broker() -> Iterator[Broker]:
     for chatty in ("amqtt", "transitions"):
         logging.getLogger(chatty).setLevel(logging.CRITICAL)
     address = Broker(_LOOPBACK, free_port())
-    started: Future[None] = Future()
-    stop: Future[None] = Future()
 
-    async def serve() -> None:
-        try:
-            broker = AmqttBroker({
-                "listeners": {"default": {"type": "tcp", "bind": f"{address.host}:{address.port}"}},
-                "plugins": {
-                    "amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}
-                },
-            })  # fmt: skip
-            await broker.start()
-        except Exception as error:  # noqa: BLE001 - raised again in the caller's thread
-            started.set_exception(error)
-            return
-        started.set_result(None)
-        await asyncio.wrap_future(stop)
+    @contextlib.asynccontextmanager
+    async def serving() -> AsyncIterator[None]:
+        listener = {"type": "tcp", "bind": f"{address.host}:{address.port}"}
+        broker = AmqttBroker({"listeners": {"default": listener}, "plugins": _ANYONE})
+        await broker.start()
+        yield
         await broker.shutdown()
 
-    thread = threading.Thread(target=lambda: asyncio.run(serve()), name="broker", daemon=True)
-    thread.start()
-    try:
-        started.result(_START_S)
+    with in_background("broker", serving):
         yield address
-    finally:
-        stop.set_result(None)
-        thread.join(_STOP_S)

@@ -5,10 +5,10 @@ import logging
 import os
 import resource
 import tempfile
-import threading
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import cast
 
 from common.bundles import public_key
 from common.command_line import CommandError
@@ -17,12 +17,11 @@ from common.loop import LiveLoop
 from common.mqtt import MqttTransport
 from common.schema import Json
 from common.strict_json import parse_json
-from common.timing import Timing
 from common.topics import ANY
 from common.transport import Endpoint, Packet, Transport
 from coordinator import packing
+from coordinator.connection import connect_coordinator
 from coordinator.core.events import Solved
-from coordinator.exclusive import ExclusiveTransport
 from coordinator.planning.problem import Problem
 from coordinator.site import Site
 from coordinator.solver_process import SolverProcess
@@ -30,7 +29,9 @@ from coordinator.store import Store
 from emulation.clocks import ScenarioClock
 from emulation.parts import LiveWorkshop
 from emulation.playback import Listener, Playback
+from emulation.remote import Remote
 from emulation.scenario import Scenario
+from emulation.trunk import Trunk
 from emulation.virtual_site import COORDINATOR, Stage, VirtualSite
 from node_agent.runner import Launcher, unconfined
 from node_agent.sandbox import Sandbox
@@ -38,7 +39,7 @@ from node_agent.sandbox import Sandbox
 log = logging.getLogger(__name__)
 
 # paho waits with select(), which stops at 1,024 descriptors, and a node takes four.
-MOST_NODES = 200
+MOST_OWN_CONNECTIONS = 100
 _OPEN_FILES = 8192
 _START_S = 60
 _LAST_RESULTS_S = 0.5
@@ -71,26 +72,25 @@ class _PausingPlanner:
 
 
 class Testbed:
-    """Every virtual node is an MQTT client of its own."""
+    """Each virtual node is an MQTT client of its own, unless there are very many."""
 
     def __init__(self, scenario: Scenario, site: Site, speed: float, audience: Audience) -> None:
-        if len(scenario.nodes) > MOST_NODES:
-            problem = f"a live testbed holds {MOST_NODES} nodes, not {len(scenario.nodes)}"
-            raise InputError(problem, "Use `vsn-emu run` for larger scenarios.")
         self._scenario = scenario
         self._site = site
-        self._speed = speed
         self._audience = audience
         self._clock = ScenarioClock(speed)
         self._loop = LiveLoop(self._clock)
-        self._ready = False
+        self._trunk = Trunk(self._client(site.topics.client_id("nodes")), self._loop, site.topics)
+        self._virtual: VirtualSite | None = None
+        self._ready, self._trouble = False, ""
         self._results = self._result_bytes = 0
 
     def play(self, *, exit_when_done: bool) -> Json:
         """Until interrupted, or until the scenario is over. Returns the summary."""
         _allow_open_files()
         site, loop, key = self._site, self._loop, self._site.signing_key()
-        settings = replace(site.settings(), timing=Timing().scaled(self._speed), throttled=False)
+        settings = replace(site.settings(), throttled=False)
+        settings.timing.rescale(self._clock.speed)
         bundles = [packing.pack(packing.locate(name), key) for name in _EXAMPLES]
 
         with contextlib.ExitStack() as stack:
@@ -102,6 +102,9 @@ class Testbed:
             run_id = os.urandom(3).hex()
             stage = Stage(loop, site.topics, self._connect, planner, workshop, store, run_id)
             virtual = stack.enter_context(contextlib.closing(VirtualSite(settings, stage)))
+            self._virtual = virtual
+            remote = Remote(virtual, self._clock, self._client(site.topics.client_id("remote")))
+            stack.enter_context(contextlib.closing(remote)).open()
 
             def on_event(record: Json) -> None:
                 self._audience.on_event(record)
@@ -115,7 +118,7 @@ class Testbed:
 
             def stop_if_done() -> None:
                 if exit_when_done and playback.done:
-                    self._after_wall_time(_LAST_RESULTS_S, loop.stop)
+                    loop.after_wall_time(_LAST_RESULTS_S, loop.stop)
 
             playback = Playback(self._scenario, bundles, virtual, on_event)
             playback.on_start = on_start
@@ -125,7 +128,7 @@ class Testbed:
             listener.open(Endpoint({site.topics.results(ANY, ANY, ANY): self._on_result}))
             playback.open()
             virtual.start()
-            self._after_wall_time(_START_S, self._require_ready)
+            loop.after_wall_time(_START_S, self._require_ready)
             with contextlib.suppress(KeyboardInterrupt):
                 loop.run()
             self._clock.pause()
@@ -136,18 +139,24 @@ class Testbed:
             }
 
     def _connect(self, client_id: str) -> Transport:
-        loop, broker, topics = self._loop, self._site.broker, self._site.topics
-        if client_id != topics.client_id(COORDINATOR):
-            return MqttTransport(loop, broker, client_id, self._on_trouble)
-        unique_id = f"{client_id}-{os.urandom(6).hex()}"
-        return ExclusiveTransport(
-            MqttTransport(loop, broker, unique_id, self._on_trouble), loop, topics
-        )
+        topics = self._site.topics
+        if client_id == topics.client_id(COORDINATOR):
+            transport = connect_coordinator(self._site, self._loop, self._on_trouble)
+            transport.site = lambda: cast("VirtualSite", self._virtual).coordinator.core.site
+            return transport
+        crowded = len(self._scenario.nodes) > MOST_OWN_CONNECTIONS
+        is_node = client_id.startswith(topics.agent_id(""))
+        return self._trunk.transport() if crowded and is_node else self._client(client_id)
+
+    def _client(self, client_id: str) -> Transport:
+        return MqttTransport(self._loop, self._site.broker, client_id, self._on_trouble)
 
     def _on_trouble(self, trouble: str) -> None:
         if not self._ready:
             raise CommandError(f"{trouble}. Check --broker, or leave it out for the embedded one.")
-        log.warning(trouble)
+        if trouble != self._trouble:  # every client meets the same one
+            self._trouble = trouble
+            log.warning(trouble)
 
     def _require_ready(self) -> None:
         if not self._ready:
@@ -160,11 +169,6 @@ class Testbed:
                 self._results += 1
                 self._result_bytes += result["bytes"]
                 self._audience.on_result(result)
-
-    def _after_wall_time(self, seconds: float, callback: Callable[[], object]) -> None:
-        timer = threading.Timer(seconds, self._loop.post, [callback])
-        timer.daemon = True
-        timer.start()
 
 
 def _launcher(site: Site) -> Launcher:

@@ -81,6 +81,11 @@ class VirtualSite:
         if agent := self._agents.pop(node, None):
             agent.close()
 
+    def rescale_waits(self, factor: float) -> None:
+        """The agents and the coordinator share one `Timing`. A roll call renews their deadlines."""
+        self._settings.timing.rescale(factor)
+        self.coordinator.call_roll()
+
     def restart_coordinator(self) -> None:
         self.coordinator.close()
         self.coordinator = self._new_coordinator()

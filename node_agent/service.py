@@ -37,7 +37,7 @@ class AgentService:
         self._alarm = Alarm(loop, lambda: self._handle(events.Tick()))
         self._outbox = Outbox()
         self._flush_alarm = Alarm(loop, self._flush)
-        self._flush_every_s = identity.timing.first_retry_s
+        self._timing = identity.timing
         self._closed = False
         self.on_dismissal: Callable[[], object] = self.close
 
@@ -161,7 +161,7 @@ class AgentService:
 
     def _flush(self) -> None:
         if not self._closed and not self._outbox.flush(self._transport.publish):
-            self._flush_alarm.set(self._loop.now() + self._flush_every_s)
+            self._flush_alarm.set(self._loop.now() + self._timing.first_retry_s)
 
     def _uplink(self, message: messages.Uplink) -> Packet:
         return Packet(self._topics.uplink(self._node), messages.encode(message))

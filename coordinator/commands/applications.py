@@ -1,22 +1,21 @@
 """`vsn pack`, `submit` and `cancel`."""
 
 import argparse
-import base64
-import dataclasses
 from pathlib import Path
 from urllib.parse import quote
 
 from common import bundles, files
 from common.command_line import FAILED, duration_s
 from common.errors import in_file
-from common.schema import LONGEST_NAME, Json, parse
+from common.schema import Json
 from coordinator import api, packing
 from coordinator.client import Client, new_id
 from coordinator.commands import options
-from coordinator.manifest import Demands, manifest_in
+from coordinator.manifest import manifest_in
 from coordinator.narration import printable, span
 from coordinator.network import App
 from coordinator.site import Site
+from coordinator.submission import checked_manifest, submission
 
 _SOURCE_HELP = "a folder with app.toml and app.py, example:motion or example:thumbnails"
 
@@ -68,18 +67,8 @@ def submit(args: argparse.Namespace) -> int:
     else:
         bundle = files.read_bytes(source)
     with in_file(source):
-        bundles.verify(bundle, [bundles.signer_of(bundle)])  # whom to trust is the site's affair
-        manifest = manifest_in(bundle)
-    request_id = new_id()
-    fields = {field.name: getattr(manifest, field.name) for field in dataclasses.fields(Demands)}
-    default_id = f"{manifest.name[: LONGEST_NAME - 7]}-{request_id[:6]}"
-    fields |= {"id": args.id or default_id, "points": args.point, "lifetime_s": args.lifetime}
-    request = api.Submit(
-        id=request_id,
-        app=parse(App, fields),
-        bundle=base64.b64encode(bundle).decode(),
-        dry_run=args.dry_run,
-    )
+        checked_manifest(bundle)
+    request = submission(bundle, args.id, args.point, args.lifetime, dry_run=args.dry_run)
     view = _ask(site, request, args)
     return 0 if view["state"] not in ("rejected", "cancelled") else FAILED
 

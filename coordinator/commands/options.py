@@ -9,7 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TypeAlias, get_args
 
-from common.command_line import duration_s
+from common.command_line import duration_s, whole_number
 from coordinator.planning.problem import Airtime, Policy, Rules, Solver
 from coordinator.site import Site, default_folder
 
@@ -38,6 +38,11 @@ def add_site_command(commands: Commands, name: str, action: Action) -> argparse.
 
 def add_json(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print JSON and nothing else")
+
+
+def add_port(parser: argparse.ArgumentParser) -> None:
+    help_text = "the dashboard's; 0 takes a free one (default: 8470 if it is free)"
+    parser.add_argument("--port", type=whole_number, help=help_text)
 
 
 def add_timeout(parser: argparse.ArgumentParser, default_s: float) -> None:

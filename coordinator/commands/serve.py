@@ -11,12 +11,10 @@ from common import systemd
 from common.command_line import log_to_stderr
 from common.errors import InputError
 from common.loop import LiveLoop, SystemClock
-from common.mqtt import MqttTransport
 from common.schema import Json
 from coordinator import site as sites
-from coordinator.client import new_id
 from coordinator.commands import options
-from coordinator.exclusive import ExclusiveTransport
+from coordinator.connection import connect_coordinator
 from coordinator.narration import tell_event
 from coordinator.service import CoordinatorService, Surroundings
 from coordinator.solver_process import SolverProcess
@@ -47,7 +45,7 @@ def coordinate(args: argparse.Namespace) -> None:
 def _serve_until_changed(args: argparse.Namespace, store: Store) -> None:
     seen = _stamps(args.site)
     site = sites.Site.open(args.site)
-    settings, broker = site.settings(), site.coordinator_login()
+    settings, broker = site.settings(), site.broker
     settings = replace(settings, rules=options.rules_from(args, settings.rules))
     # The date matters only across a restart, and even then time must not run backwards.
     loop = LiveLoop(SystemClock(max(time.time(), store.load().site.t)))
@@ -58,11 +56,11 @@ def _serve_until_changed(args: argparse.Namespace, store: Store) -> None:
             loop.stop()
         loop.call_at(loop.now() + _WATCH_EVERY_S, watch)
 
-    mqtt = MqttTransport(loop, broker, site.topics.client_id(f"coordinator-{new_id()}"))
-    transport = ExclusiveTransport(mqtt, loop, site.topics)
+    transport = connect_coordinator(site, loop)
     with contextlib.closing(SolverProcess(loop)) as planner:
         around = Surroundings(loop, transport, site.topics, planner, store)
         with contextlib.closing(CoordinatorService(settings, around)) as service:
+            transport.site = lambda: service.core.site
             service.on_event = _log_event
             log.info("Coordinating %d nodes through %s", len(settings.network.nodes), broker)
             service.start()

@@ -1,4 +1,4 @@
-"""`vsn init` and `vsn owner`."""
+"""`vsn init`, `vsn owner` and `vsn viewer`."""
 
 import argparse
 import socket
@@ -33,10 +33,14 @@ def register(commands: options.Commands) -> None:
         help="take the nodes from a network or scenario file",
     )
 
-    owner = commands.add_parser("owner", help="Add or remove an application owner.")
-    owners = owner.add_subparsers(required=True, metavar="COMMAND")
-    for name, action in (("add", add_owner), ("remove", remove_owner)):
-        options.add_site_command(owners, name, action).add_argument("owner")
+    for kind, meaning, add, remove in (
+        ("owner", "an application owner", add_owner, remove_owner),
+        ("viewer", "a login that can only watch", add_viewer, remove_viewer),
+    ):
+        group = commands.add_parser(kind, help=f"Add or remove {meaning}.")
+        verbs = group.add_subparsers(required=True, metavar="COMMAND")
+        for name, action in (("add", add), ("remove", remove)):
+            options.add_site_command(verbs, name, action).add_argument(kind)
 
 
 def init(args: argparse.Namespace) -> None:
@@ -68,4 +72,19 @@ def remove_owner(args: argparse.Namespace) -> None:
     site = sites.Site.open(args.site)
     registrar.remove_owner(site, args.owner)
     options.say(f"Removed {args.owner}.")
+    options.remind_of_broker(site)
+
+
+def add_viewer(args: argparse.Namespace) -> None:
+    """Make a login for Home Assistant, Telegraf or Grafana. It reads state and events."""
+    site = sites.Site.open(args.site)
+    options.say(f"The login is in {registrar.add_viewer(site, args.viewer)}.")
+    options.remind_of_broker(site)
+
+
+def remove_viewer(args: argparse.Namespace) -> None:
+    """Revoke a viewer's login."""
+    site = sites.Site.open(args.site)
+    registrar.remove_viewer(site, args.viewer)
+    options.say(f"Removed {args.viewer}.")
     options.remind_of_broker(site)

@@ -1,6 +1,8 @@
 """`vsn status`."""
 
 import argparse
+import sys
+import time
 from collections.abc import Iterable, Sequence
 
 from rich import box
@@ -8,6 +10,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from common.command_line import CommandError
 from common.schema import Json
 from coordinator import api
 from coordinator.client import Client, new_id
@@ -17,27 +20,44 @@ from coordinator.narration import printable, span
 from coordinator.site import Site
 
 _FINISHED_SHOWN = 5
+_WATCH_EVERY_S = 2
 
 
 def register(commands: options.Commands) -> None:
     parser = options.add_site_command(commands, "status", status)
     options.add_timeout(parser, 5)
     options.add_json(parser)
+    parser.add_argument("--watch", action="store_true", help="show it again every two seconds")
 
 
 def status(args: argparse.Namespace) -> None:
     """Show the nodes and the applications."""
-    site = Site.open(args.site)
-    reply = Client(site).ask(api.GetStatus(id=new_id()), args.timeout)
-    if args.json:
-        options.say_json({key: value for key, value in reply.items() if key not in ("id", "ok")})
-        return
+    site, console = Site.open(args.site), Console()
+    while True:
+        try:
+            reply = Client(site).ask(api.GetStatus(id=new_id()), args.timeout)
+        except CommandError as error:
+            if not args.watch:
+                raise
+            sys.stderr.write(f"Stale: {error}\n")
+        else:
+            if args.json:
+                options.say_json({key: reply[key] for key in reply if key not in ("id", "ok")})
+            else:
+                if args.watch:
+                    console.clear()
+                _show(console, site, reply)
+        if not args.watch:
+            return
+        time.sleep(_WATCH_EVERY_S)
+
+
+def _show(console: Console, site: Site, reply: Json) -> None:
     nodes, apps = reply["nodes"], reply["apps"]
     live = [app for app in apps if app["state"] not in FINAL_STATES]
     finished = [app for app in apps if app not in live][-_FINISHED_SHOWN:]
     online = sum(node["state"] not in ("lost", "unseen") for node in nodes)
     totals = "{admitted} admitted, {rejected} rejected, {moves} moves".format_map(reply["totals"])
-    console = Console()
     console.print(Text(f"{site.config.name}: {online} of {len(nodes)} nodes online; {totals}"))
     headings: Sequence[str] = ("node", "at", "state", "battery", "camera", "next hop", "tasks")
     console.print(_table(headings, map(_node_row, nodes)))

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from common.messages import Report
+from common.timing import Timing
 
 Verdict = Literal["current", "new", "stale", "twin"]
 
@@ -28,8 +29,8 @@ class _Boot:
 class Boots:
     """The boots that one node has been seen with."""
 
-    def __init__(self, grace_s: float) -> None:
-        self._grace_s = grace_s
+    def __init__(self, timing: Timing) -> None:
+        self._timing = timing
         self._boots: dict[str, _Boot] = {}
         self._current = _Boot(0, -math.inf)
         self._since_s = -math.inf
@@ -58,8 +59,8 @@ class Boots:
     def _judge_earlier(self, boot: _Boot, report: Report) -> Verdict | None:
         if boot.dismissed:
             return "twin"
-        sure_s = self._since_s + self._grace_s
-        if report.uptime_s - boot.offset_s <= sure_s + self._grace_s:
+        sure_s = self._since_s + self._timing.grace_s
+        if report.uptime_s - boot.offset_s <= sure_s + self._timing.grace_s:
             return "stale"
         if self._current.heard_s > sure_s:
             younger = min(boot, self._current, key=lambda each: each.offset_s)

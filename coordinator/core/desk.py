@@ -44,7 +44,7 @@ class Desk:
 
     def _submit(self, owner: str, request: api.Submit, now: float) -> list[Action]:
         catalogue = self._site.catalogue
-        bundle = request.bundle_bytes()
+        bundle = api.from_base64(request.bundle)
         bundles.verify(bundle, self._trusted_keys)
         frames_per_s = manifest_in(bundle).frames_per_s
         bundle = bundles.countersign(bundle, self._key)
@@ -102,7 +102,7 @@ class Desk:
         site, member = self._site, self._member(owner, request.node)
         if isinstance(request, api.Drain):
             member.drained = request.drained
-            told = announce(now, "drain", node=request.node, drained=request.drained)
+            told = announce(now, "drain" if request.drained else "undrain", node=request.node)
         else:
             member.swap = Swap(id=request.id, energy_j=_new_energy_j(member, request))
             told = announce(now, "swap", node=request.node, energy_j=member.swap.energy_j)

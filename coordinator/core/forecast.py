@@ -43,6 +43,9 @@ class Forecast:
     asleep: Bias = field(default_factory=Bias)
     unpaid_j: float = 0
     """One-off costs of an assignment that the node has not confirmed."""
+    _surprise_j: float = 0
+    """How far reports have strayed from the forecast since the load last changed."""
+    _reported: bool = False
     _active: bool = False
     _working_w: float = 0
     _comparable: bool = False
@@ -61,14 +64,21 @@ class Forecast:
     def at(self, now: float) -> float:
         return max(0, self.energy_j - self.unpaid_j - self.draw_w * (now - self.since_s))
 
+    def planned_at(self, now: float) -> float:
+        """What would be left had the node drawn just what was expected of its present load."""
+        return max(0, self.at(now) - self._surprise_j)
+
     def set_load(self, working_w: float, now: float, *, active: bool) -> None:
         if (active, working_w) != (self._active, self._working_w):
             self.energy_j -= self.draw_w * (now - self.since_s)
             self.since_s, self._comparable = now, False
-            self._active, self._working_w = active, working_w
+            self._active, self._working_w, self._surprise_j = active, working_w, 0
 
     def observe(self, energy_j: float, now: float, *, measured: bool, up_to_date: bool) -> None:
         """A node that still runs an older assignment has yet to pay for the new one."""
+        if self._reported and up_to_date and not self.unpaid_j:
+            self._surprise_j += energy_j - self.at(now)
+        self._reported = True
         if measured and self._comparable and not self.unpaid_j:
             span_s = now - self.since_s
             planned_w = (self.idle_w if self._active else self.sleep_w) + self._working_w

@@ -32,7 +32,7 @@ class Member:
         self.revision = 0
         self.role: Assignment | None = None
         """What it was last told, with deadlines on the coordinator's clock."""
-        self.boots = Boots(timing.grace_s)
+        self.boots = Boots(timing)
         self.probation = Probation(timing, pardons=1)
         self.camera_probation = Probation(timing, pardons=1)
         self.seen = record.seen

@@ -7,7 +7,7 @@ from coordinator.core.settings import OPERATOR
 from coordinator.core.site_state import SiteState
 from coordinator.planning.problem import Reason
 
-_TOTALS = ("admitted", "rejected", "moves", "activations", "malformed", "throttled")
+TOTALS = ("admitted", "rejected", "moves", "activations", "malformed", "throttled")
 _OTHERS_BUSINESS = ("hosts", "routes", "moves", "activations")
 
 
@@ -35,7 +35,7 @@ def status(site: SiteState, owner: str, now: float) -> Json:
         "ok": True,
         "t": now,
         "rules": plain(site.rules, with_defaults=True),
-        "totals": {key: site.totals[key] for key in _TOTALS},
+        "totals": {key: site.totals[key] for key in TOTALS},
         "nodes": nodes,
         "apps": [application_view(site, application, now) for application in visible.values()],
     }

@@ -8,10 +8,10 @@ from urllib.parse import quote
 from common.broker import Broker
 from common.bundles import PublicKey
 from common.schema import Format1, Name
-from common.topics import ANY, Topics
+from common.topics import ANY, HOME_ASSISTANT, Topics
 from coordinator.core.settings import OPERATOR
 
-Kind = Literal["coordinator", "node", "owner"]
+Kind = Literal["coordinator", "node", "owner", "viewer"]
 Rights = list[tuple[Literal["read", "write", "readwrite"], str]]
 
 
@@ -40,7 +40,10 @@ class Account:
         """Whatever is not listed is denied."""
         name = self.name
         if self.kind == "coordinator":
-            return [("readwrite", topics.everything())]
+            return [("readwrite", topics.everything()), ("readwrite", f"{HOME_ASSISTANT}/#")]
+        if self.kind == "viewer":
+            watched = (topics.all_state(), topics.events(), f"{HOME_ASSISTANT}/#")
+            return [("write", f"{HOME_ASSISTANT}/status"), *(("read", topic) for topic in watched)]
         if self.kind == "node":
             downlinks = (topics.assignment(name), topics.direct(name), topics.roll_call())
             return [("write", topics.uplink(name)), *(("read", topic) for topic in downlinks)]

@@ -103,6 +103,32 @@ def remove_owner(site: Site, name: str) -> None:
         shutil.rmtree(_owner_folder(site, name), ignore_errors=True)
 
 
+def add_viewer(site: Site, name: str) -> Path:
+    """Returns a file with the login, for a monitoring tool."""
+    with _editing(site):
+        if not site.has_own_broker:
+            raise InputError("this site's broker is your own", "Make the account there.")
+        new = parse(Account, plain(Account.new("viewer", name)))
+        account, path = site.accounts().find("viewer", name) or new, _viewer_file(site, name)
+        login = {
+            "broker": str(site.broker),
+            "username": account.username,
+            "password": account.password,
+        }
+        login["ca_file"] = str((site.folder / mosquitto.FOLDER / "ca.crt").absolute())
+        path.parent.mkdir(0o700, exist_ok=True)
+        _save_accounts(site, site.accounts().including(account))
+        files.write_atomically(path, tomlkit.dumps(login).encode(), files.SECRET)
+    return path
+
+
+def remove_viewer(site: Site, name: str) -> None:
+    with _editing(site):
+        _require_known("viewer", name, site.accounts().names("viewer"))
+        _save_accounts(site, site.accounts().without("viewer", name))
+        _viewer_file(site, name).unlink(missing_ok=True)
+
+
 @contextlib.contextmanager
 def _editing(site: Site) -> Iterator[None]:
     """One command at a time, or two could each drop the other's account."""
@@ -156,6 +182,10 @@ def _node_toml(site: Site, node: Node, account: Account, *, sleeps: bool) -> str
 
 def _node_file(site: Site, name: str) -> Path:
     return site.folder / "nodes" / f"{_file_name(name)}.toml"
+
+
+def _viewer_file(site: Site, name: str) -> Path:
+    return site.folder / "viewers" / f"{_file_name(name)}.toml"
 
 
 def _owner_folder(site: Site, name: str) -> Path:

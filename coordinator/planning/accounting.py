@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from coordinator.network import App
 from coordinator.planning.plan import Plan
-from coordinator.planning.problem import Problem
+from coordinator.planning.problem import Airtime, Problem
 from coordinator.planning.topology import Link, Topology
 
 
@@ -41,7 +41,19 @@ def residuals_j(problem: Problem, plan: Plan) -> dict[str, float]:
     return {node: budget - spent[node] for node, budget in problem.budgets_j.items()}
 
 
-def airtime(topology: Topology, plan: Plan, apps: Mapping[str, App]) -> NDArray[np.float64]:
+def busiest_link(
+    topology: Topology, plan: Plan, apps: Mapping[str, App], rule: Airtime
+) -> tuple[float, Link]:
+    """The highest airtime that the rule counts, for a plan with routes. A used link wins a tie."""
+    shares = _airtime(topology, plan, apps)
+    links = [topology.link_between[hop] for hop in plan.routes.items()]
+    if rule == "all-links":
+        links.append(topology.links[int(shares.argmax())])
+    busiest = max(links, key=lambda link: shares[link.index])
+    return float(shares[busiest.index]), busiest
+
+
+def _airtime(topology: Topology, plan: Plan, apps: Mapping[str, App]) -> NDArray[np.float64]:
     """The left side of equation (13) for each link."""
     flows_bps: dict[Link, float] = defaultdict(float)
     for app, _, host in plan.placements():

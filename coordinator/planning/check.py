@@ -97,13 +97,12 @@ def _capacity(problem: Problem, plan: Plan) -> Iterator[Violation]:
 
 def _airtime(problem: Problem, plan: Plan) -> Iterator[Violation]:
     """Only the worst link, since its neighbours overflow with the same traffic."""
-    topology = problem.topology
-    shares = accounting.airtime(topology, plan, problem.apps)
-    links = [topology.link_between[hop] for hop in plan.routes.items()]
-    if problem.rules.airtime == "all-links" and links:
-        links.append(topology.links[int(shares.argmax())])
-    worst = max(links, key=lambda link: shares[link.index], default=None)
-    if worst and (share := float(shares[worst.index])) > 1 + ROUNDING:
+    if not plan.routes:
+        return
+    share, worst = accounting.busiest_link(
+        problem.topology, plan, problem.apps, problem.rules.airtime
+    )
+    if share > 1 + ROUNDING:
         text = f"the air around {worst.sender} and {worst.receiver} would be {share:.1%} busy"
         yield Violation("airtime", text, share - 1)
 

@@ -12,7 +12,7 @@ from pathlib import Path
 from nacl.signing import SigningKey
 
 from common.broker import Broker
-from common.command_line import positive_number, whole_number
+from common.command_line import positive_number
 from common.errors import InputError
 from common.schema import Json, parse, plain
 from coordinator import site as sites
@@ -28,6 +28,7 @@ from emulation.testbed import Audience, Testbed
 
 DEMO_SEED = 4  # its second arrival already moves a task
 DEFAULT_SPEED = 600
+_NODE_STATES_PER_S = 70
 
 
 def register(commands: options.Commands) -> None:
@@ -47,9 +48,7 @@ def register(commands: options.Commands) -> None:
         metavar="DIR",
         help="where to write what `vsn --site DIR` needs (default: a temporary folder)",
     )
-    parser.add_argument(
-        "--port", type=whole_number, help="kept for the dashboard; nothing listens on it yet"
-    )
+    options.add_port(parser)
     parser.add_argument("--name", default="testbed", help="the site's name (default: %(default)s)")
     parser.add_argument(
         "--exit-when-done", action="store_true", help="stop when the last application has ended"
@@ -60,6 +59,8 @@ def register(commands: options.Commands) -> None:
 def up(args: argparse.Namespace) -> None:
     """Play a scenario live over MQTT, until Ctrl-C."""
     scenario = load_scenario(args.scenario) if args.scenario else random_scenario(DEMO_SEED)
+    from coordinator.dashboard.server import dashboard  # noqa: PLC0415 - slow to load
+
     commentary = Commentary()
     with contextlib.ExitStack() as stack:
         folder = args.site or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="vsn-")))
@@ -70,6 +71,7 @@ def up(args: argparse.Namespace) -> None:
             "name": args.name,
             "broker": url,
             "emulated": True,
+            "monitoring": {"refresh_s": max(1, len(scenario.nodes) / _NODE_STATES_PER_S)},
             "planner": plain(options.rules_from(args, Rules())),
         }
         site = create_site(folder, parse(sites.SiteConfig, settings), scenario.network, key)
@@ -78,7 +80,8 @@ def up(args: argparse.Namespace) -> None:
             log(record)
             commentary.event(record)
 
-        welcome = _welcome(scenario, folder, site.broker, args.speed)
+        address = stack.enter_context(dashboard(site, port=args.port))
+        welcome = f"{_welcome(scenario, folder, site.broker, args.speed)}Dashboard: {address}\n"
         audience = Audience(lambda: commentary.say(welcome), on_event, commentary.result)
         testbed = Testbed(scenario, site, args.speed, audience)
         summary = testbed.play(exit_when_done=args.exit_when_done)

@@ -15,7 +15,7 @@ class Forwarder:
 
     def __init__(self, timing: Timing, counters: Counter[str]) -> None:
         self._counters = counters
-        self._joiner = frames.Joiner(timing.reassembly_s)
+        self._joiner = frames.Joiner(timing)
         self._sink = False
         self._route: Route | None = None
         self._failures_in_a_row = 0

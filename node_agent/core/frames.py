@@ -5,6 +5,7 @@ frames. Each frame has a header: version, hops left, the packed result's CRC-32,
 and the count. The CRC both names the result and checks it, so relays and sinks need no tables.
 """
 
+import math
 import struct
 import zlib
 from dataclasses import dataclass, field, fields
@@ -15,6 +16,7 @@ import msgpack
 from common.errors import InputError
 from common.results import MAX_RESULT_BYTES, Result
 from common.schema import parse
+from common.timing import Timing
 
 VERSION = 1
 FRAME_BYTES = 95  # the least that any supported radio carries: an XBee with encryption
@@ -69,14 +71,14 @@ class _Assembly:
 class Joiner:
     """Puts results together again, from frames in any order and with repeats."""
 
-    def __init__(self, patience_s: float) -> None:
-        self._patience_s = patience_s
+    def __init__(self, timing: Timing) -> None:
+        self._timing = timing
         self._unfinished: dict[tuple[int, int], _Assembly] = {}
         self._finished_s: dict[tuple[int, int], float] = {}
 
     def add(self, frame: Frame, now: float) -> Result | None:
         key = frame.crc, frame.parts
-        if now < self._finished_s.get(key, -self._patience_s) + self._patience_s:
+        if now < self._finished_s.get(key, -math.inf) + self._timing.reassembly_s:
             return None
         assembly = self._unfinished.pop(key, None) or _Assembly(now)
         assembly.heard_s = now
@@ -97,7 +99,7 @@ class Joiner:
         abandoned = 0
         for key, assembly in list(self._unfinished.items()):
             crowded = len(self._unfinished) > MOST_UNFINISHED
-            if not crowded and now - assembly.heard_s < self._patience_s:
+            if not crowded and now - assembly.heard_s < self._timing.reassembly_s:
                 break
             del self._unfinished[key]
             abandoned += 1

@@ -7,6 +7,7 @@ import zlib
 from common import bundles, messages
 from common.errors import InputError
 from common.results import Result, encode_result
+from common.timing import Timing
 from coordinator import api
 from coordinator.manifest import manifest_in
 from node_agent.core import frames
@@ -28,7 +29,7 @@ def request(data):
     with contextlib.suppress(InputError):
         parsed = api.parse_request(api.open_request(data)[1])
         if isinstance(parsed, api.Submit):
-            parsed.bundle_bytes()
+            api.from_base64(parsed.bundle)
 
 
 def radio_frame(data):
@@ -36,7 +37,7 @@ def radio_frame(data):
     sealed = frames.Frame(1, zlib.crc32(data[10:]), 0, 1, data[10:]).encode()
     for raw in (data, sealed):
         with contextlib.suppress(frames.FrameError, InputError):
-            if result := frames.Joiner(patience_s=30).add(frames.decode(raw), 0):
+            if result := frames.Joiner(Timing()).add(frames.decode(raw), 0):
                 encode_result(result, "sink")
 
 

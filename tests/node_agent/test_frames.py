@@ -3,6 +3,7 @@ import random
 import pytest
 
 from common.results import MAX_RESULT_BYTES, Result
+from common.timing import Timing
 from node_agent.core import frames
 
 
@@ -11,7 +12,7 @@ def result(data, name="x", seq=0):
 
 
 def joined(raws, joiner=None, now=0):
-    joiner = joiner or frames.Joiner(patience_s=30)
+    joiner = joiner or frames.Joiner(Timing())
     return [each for raw in raws if (each := joiner.add(frames.decode(raw), now))]
 
 
@@ -39,7 +40,7 @@ def test_a_damaged_result_is_not_delivered():
 
 
 def test_unfinished_results_are_bounded_and_expire():
-    joiner, abandoned = frames.Joiner(patience_s=30), 0
+    joiner, abandoned = frames.Joiner(Timing()), 0
     for seq in range(1000):
         joined(frames.split(result(bytes(300), seq=seq))[:1], joiner)
         abandoned += joiner.abandon_stale(0)

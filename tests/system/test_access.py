@@ -18,7 +18,7 @@ from tests.support.waiting import until
 
 TOPICS = [
     *(f"down/{name}/{kind}" for name in ("sink", "a") for kind in ("assignment", "direct")),
-    *("up/sink", "up/a", "roll-call", "claims", "events"),
+    *("up/sink", "up/a", "roll-call", "claims", "events", "state/site", "state/nodes/a"),
     *(
         f"{kind}/{owner}"
         for kind in ("requests", "notices")
@@ -85,6 +85,21 @@ def test_each_account_reads_and_writes_just_its_own(site, username):
         assert (
             try_everything(coordinator, client, b"down", MAY_READ[username]) == MAY_READ[username]
         )
+
+
+def test_a_viewer_reads_state_and_events_and_writes_nothing_of_the_sites(site):
+    registrar.add_viewer(site.site, "grafana")
+    site.broker.stop()
+    site.broker.start()
+    readable = {"events", "state/site", "state/nodes/a"}
+    with (
+        contextlib.closing(Listener(logins(site)["coordinator-site"], "#")) as coordinator,
+        contextlib.closing(Listener(logins(site)["viewer-grafana"], "#")) as viewer,
+    ):
+        assert try_everything(coordinator, viewer, b"down", readable) == readable
+        for topic in (*(f"vsn/site/{topic}" for topic in TOPICS), "homeassistant/status"):
+            viewer.publish(topic, b"up")
+        assert until(lambda: heard(coordinator, b"up"), "the birth") == {"homeassistant/status"}
 
 
 def test_strangers_and_impostors_get_no_connection(site):

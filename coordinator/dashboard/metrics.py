@@ -1,0 +1,84 @@
+"""The board as Prometheus metrics."""
+
+from collections.abc import Callable, Iterator
+
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from coordinator.dashboard.board import Board
+
+# Each metric's key in the documents, its name and its help.
+_SITE_GAUGES = (
+    ("energy_left_j", "energy_joules", "Energy left in all batteries."),
+    ("busiest_airtime", "busiest_airtime_ratio", "Planned airtime around the busiest link."),
+)
+_SITE_COUNTERS = (
+    ("admitted", "admissions", "Applications admitted."),
+    ("rejected", "rejections", "Applications rejected."),
+    ("moves", "moves", "Running tasks that changed host."),
+    ("activations", "activations", "Battery nodes that became active."),
+    ("malformed", "malformed_messages", "Messages that the coordinator could not read."),
+)
+_NODE_GAUGES = (
+    ("online", "node_up", "Whether the node reports on time."),
+    ("tasks", "node_tasks", "Tasks on the node."),
+    ("energy_j", "battery_energy_joules", "Energy left in the battery."),
+    ("planned_j", "battery_planned_joules", "Energy that the plan expected to be left."),
+    ("capacity_j", "battery_capacity_joules", "Energy in the battery when it is full."),
+    ("draw_w", "battery_draw_watts", "Expected draw on the battery."),
+    ("empty_in_s", "battery_time_to_empty_seconds", "Time to empty at that draw."),
+)
+_NODE_COUNTERS = (
+    ("frames_sent", "node_frames_sent", "Frames given to the radio."),
+    ("frames_failed", "node_frames_failed", "Frames that the next hop did not acknowledge."),
+)
+
+
+class BoardCollector(Collector):
+    """While the data is stale, only the two `up` series appear, so nothing old passes for new."""
+
+    def __init__(self, board: Board, now: Callable[[], float]) -> None:
+        self._board = board
+        self._now = now
+
+    def collect(self) -> Iterator[Metric]:
+        board = self._board
+        live = board.health(self._now()) == "live"
+        yield GaugeMetricFamily(
+            "vsn_broker_up", "Whether the broker is reachable.", board.connected
+        )
+        yield GaugeMetricFamily("vsn_coordinator_up", "Whether the coordinator publishes.", live)
+        if live:
+            yield from self._site()
+            yield from self._nodes()
+
+    def _site(self) -> Iterator[Metric]:
+        site, solves = self._board.site, self._board.solves
+        for key, name, meaning in _SITE_GAUGES:
+            yield GaugeMetricFamily(f"vsn_{name}", meaning, site.get(key, 0))
+        for key, name, meaning in _SITE_COUNTERS:
+            yield CounterMetricFamily(f"vsn_{name}", meaning, site.get(key, 0))
+        apps = GaugeMetricFamily("vsn_applications", "Live applications.", labels=["state"])
+        for state in ("queued", "running", "suspended"):
+            apps.add_metric([state], site.get(f"apps_{state}", 0))
+        yield apps
+        if solves:
+            meaning = "Wall time of the latest decision."
+            yield GaugeMetricFamily("vsn_last_solve_seconds", meaning, solves[-1][1])
+
+    def _nodes(self) -> Iterator[Metric]:
+        nodes = [document for _, document in self._board.documents["nodes"].values()]
+        for kind, rows in (
+            (GaugeMetricFamily, _NODE_GAUGES),
+            (CounterMetricFamily, _NODE_COUNTERS),
+        ):
+            for key, name, meaning in rows:
+                family = kind(f"vsn_{name}", meaning, labels=["node"])
+                for node in nodes:
+                    if key in node:
+                        family.add_metric([node["id"]], node[key])
+                yield family
+        cameras = GaugeMetricFamily("vsn_node_fault", "Whether it cannot sense.", labels=["node"])
+        for node in nodes:
+            cameras.add_metric([node["id"]], "fault" in node)
+        yield cameras

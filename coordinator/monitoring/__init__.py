@@ -1,0 +1,1 @@
+"""The retained, flat JSON topics that dashboards and other tools read."""
