@@ -29,7 +29,7 @@ def main() -> None:
     count = len(load_scenario(args.scenario).nodes)
     with (
         tempfile.TemporaryDirectory() as folder,
-        live_testbed(Path(folder), args.scenario, "--speed", 60) as testbed,
+        live_testbed(Path(folder), args.scenario, "--speed", 60, "--policy", "total") as testbed,
         chromium_page() as page,
     ):
         page.goto(testbed.address)
@@ -42,7 +42,8 @@ def main() -> None:
             print(
                 f"{count} nodes, {tab} view: a frame every {median:.0f} ms, 95% within {slow:.0f}"
             )
-        print(page.locator("#health").text_content(), page.complaints or "")
+        routes = page.locator("#routes .route").count()
+        print(page.locator("#health").text_content(), f"with {routes} routes", page.complaints or "")
         if args.screenshot:
             page.screenshot(path=args.screenshot)
 

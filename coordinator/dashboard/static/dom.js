@@ -53,4 +53,18 @@ export function sync(parent, rows, draw) {
   }
   if (document.activeElement !== focused) focused.focus({ preventScroll: true });
   shown.set(parent, after);
+  return after;
+}
+
+// However often it is asked for, `work` is done once, before the next frame.
+export function onceAFrame(work) {
+  let asked = false;
+  return () => {
+    if (asked) return;
+    asked = true;
+    requestAnimationFrame(() => {
+      asked = false;
+      work();
+    });
+  };
 }

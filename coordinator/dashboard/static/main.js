@@ -1,7 +1,7 @@
 // Polls the server, and draws what has changed once a frame.
 
 import { drawApps } from "./apps-view.js";
-import { byId } from "./dom.js";
+import { byId, onceAFrame } from "./dom.js";
 import { drawMap } from "./map.js";
 import { drawNodes } from "./node-view.js";
 import { drawOverview } from "./overview.js";
@@ -25,15 +25,7 @@ function draw() {
   VIEWS[state.tab]();
 }
 
-let drawing = false;
-onChange(() => {
-  if (drawing) return;
-  drawing = true;
-  requestAnimationFrame(() => {
-    drawing = false;
-    draw();
-  });
-});
+onChange(onceAFrame(draw));
 
 TABS.forEach((tab, index) => {
   byId(`tab-${tab}`).onclick = () => change({ tab });

@@ -1,6 +1,6 @@
 // The map of nodes, routes, test points and moves.
 
-import { byId, svg, sync } from "./dom.js";
+import { byId, onceAFrame, svg, sync } from "./dom.js";
 import { placeLabels } from "./labels.js";
 import { change, state } from "./store.js";
 import { DIAMOND, legend, nodeSymbol } from "./symbols.js";
@@ -13,7 +13,7 @@ const SCALE_PX = 110;
 const ARROWS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
 
 const map = byId("map");
-const view = new Viewport(map, change, clicked);
+const view = new Viewport(map, onceAFrame(drawMap), clicked);
 const screenOf = (id) => view.toScreen(state.byId.get(id));
 const at = ([x, y]) => `translate(${x} ${y})`;
 
@@ -64,12 +64,12 @@ function step([right, down]) {
   view.reveal(state.byId.get(selected));
 }
 
-function drawNode(id, place, size, label, condition, charge, sink, extras) {
+function drawNode(id, size, label, condition, charge, sink, extras) {
   const symbol = nodeSymbol(condition, charge, sink, ...extras);
   symbol.setAttribute("transform", `scale(${size})`);
   return svg(
     "g",
-    { "data-node": id, transform: at(place) },
+    { "data-node": id },
     symbol,
     label && svg("text", { x: label[0], y: label[1] + 4, class: extras.includes("selected") ? "selected" : "" }, id),
     svg("title", {}, `${id}: ${condition}${sink ? ", sink" : `, ${charge}%`}`),
@@ -82,13 +82,15 @@ function drawNodes(nodes, size) {
   const spots = nodes.sort((a, b) => rank(b) - rank(a)).map((node) => {
     const [x, y] = screenOf(node.id);
     const scale = [0.72 * size, size, Math.max(size, 0.8), 1][rank(node)];
-    return { node, id: node.id, x, y, scale, radius: 11.5 * scale, wanted: size > 0.7 || rank(node) > 0, needed: rank(node) === 3 };
+    return { node, id: node.id, x, y, scale, radius: 11.5 * scale, wanted: size === 1 || rank(node) > 0, needed: rank(node) === 3 };
   });
   const labels = placeLabels(spots);
   const flags = (node) => [node.id === state.selected && "selected", node.drained && "drained"].filter(Boolean);
-  sync(byId("nodes"), spots.reverse().map(({ node, id, x, y, scale }) => [
-    id, id, [x, y], scale, labels.get(id), node.state, Math.round(node.battery_percent ?? 0), node.sink, flags(node),
+  const rows = sync(byId("nodes"), spots.reverse().map(({ node, id, scale }) => [
+    id, id, scale, labels.get(id), node.state, Math.round(node.battery_percent ?? 0), node.sink, flags(node),
   ]), drawNode);
+  // Apart from the rest, so that panning redraws no symbol.
+  for (const { id, x, y } of spots) rows.get(id).element.setAttribute("transform", at([x, y]));
 }
 
 function drawScale() {
@@ -131,11 +133,11 @@ function drawMove(app, [x1, y1], [x2, y2]) {
 }
 
 export function drawMap() {
-  const nodes = [...state.byId.values()].sort((a, b) => (a.id < b.id ? -1 : 1));
+  const nodes = [...state.byId.values()];
   const known = (...ids) => ids.every((id) => state.byId.has(id));
   view.frame(nodes);
   const room = Math.sqrt((view.size.width * view.size.height) / Math.max(nodes.length, 1)) * (view.scale / view.fitScale);
-  const size = Math.round(Math.min(Math.max(room / 80, 0.45), 1) * 10) / 10;
+  const size = room > 90 ? 1 : room > 65 ? 0.75 : 0.5;
   map.classList.toggle("placing", state.tab === "new");
   drawNodes(nodes, size);
   drawScale();

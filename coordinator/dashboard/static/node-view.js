@@ -55,7 +55,7 @@ export function drawNodes() {
   byId("node-detail").hidden = !chosen();
   if (chosen()) drawDetail(chosen());
   const nodes = [...state.byId.values()].sort((a, b) =>
-    a.online - b.online || byTimeToEmpty(a, b) || (a.battery_percent ?? 101) - (b.battery_percent ?? 101) || (a.id < b.id ? -1 : 1));
+    a.online - b.online || byTimeToEmpty(a, b) || (a.battery_percent ?? 101) - (b.battery_percent ?? 101));
   const rows = nodes.map((node) => [node.id, node.id, node.id === state.selected, condition(node), node.online, charge(node), span(node.empty_in_s)]);
   sync(byId("node-rows"), rows, (id, selected, text, online, ...figures) => html("tr", {},
     html("td", {}, html("button", { class: "link", "aria-pressed": selected, click: () => select(id) }, id)),

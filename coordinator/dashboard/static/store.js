@@ -7,6 +7,7 @@ const EVENTS_KEPT = 100;
 const RESULTS_KEPT = 200;
 const MOVE_SHOWN_MS = 5000;
 const PATIENCE_MS = 5000;
+const NAMES = new Intl.Collator("en", { numeric: true });
 
 export const state = {
   health: "connecting", site: {}, emulator: null, examples: [], mayAct: false,
@@ -77,7 +78,7 @@ function absorb(news) {
   Object.assign(state, {
     name: news.name, health: news.health, site: news.site, emulator: news.emulator,
     examples: news.examples, mayAct: news.may_act,
-    byId: new Map([...state.nodes.values()].map((node) => [node.id, node])),
+    byId: new Map([...state.nodes.values()].sort((a, b) => NAMES.compare(a.id, b.id)).map((node) => [node.id, node])),
     events: [...news.events.reverse(), ...state.events].slice(0, EVENTS_KEPT),
     moves: [...state.moves, ...fresh.map((event) => ({ ...event, until: now + MOVE_SHOWN_MS }))]
       .filter((move) => move.until > now),
