@@ -43,7 +43,9 @@ def main() -> None:
                 f"{count} nodes, {tab} view: a frame every {median:.0f} ms, 95% within {slow:.0f}"
             )
         routes = page.locator("#routes .route").count()
-        print(page.locator("#health").text_content(), f"with {routes} routes", page.complaints or "")
+        print(
+            page.locator("#health").text_content(), f"with {routes} routes", page.complaints or ""
+        )
         if args.screenshot:
             page.screenshot(path=args.screenshot)
 
