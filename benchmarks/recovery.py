@@ -60,6 +60,11 @@ def death(site: RealSite, how: signal.Signals) -> tuple[float, float]:
     detected_s = time.monotonic()
     until(lambda: any(r["host"] != host for r in site.results(app=app, point=point)), "a successor")
     flowing_s = time.monotonic()
+    repair = next(e for e in site.listener.documents("events") if e["event"] == "replan")
+    print(
+        f"{host}: detected in {detected_s - died_s:.2f} s, results {flowing_s - detected_s:.2f} s "
+        f"later, of which {repair['solve_s']:.2f} s solving for {len(repair['moves'])} moves"
+    )
     (site.folder / host / "died").touch()
     site.daemons[host].stop(signal.SIGKILL)
     site.start_agent(host)

@@ -14,6 +14,16 @@ _LOOPBACK = "127.0.0.1"
 _ANYONE = {"amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}}
 
 
+class _Broker(AmqttBroker):  # type: ignore[misc]
+    """amqtt 0.12 sends a new client what is retained for everyone's filters, and may crash."""
+
+    async def _publish_retained_messages_for_subscription(
+        self, subscription: tuple[str, int], session: object
+    ) -> None:
+        if any(holder is session for holder, _ in self._subscriptions.get(subscription[0], ())):
+            await super()._publish_retained_messages_for_subscription(subscription, session)
+
+
 def free_port() -> int:
     with socket.socket() as probe:
         probe.bind((_LOOPBACK, 0))
@@ -31,7 +41,7 @@ def embedded_broker() -> Iterator[Broker]:
     @contextlib.asynccontextmanager
     async def serving() -> AsyncIterator[None]:
         listener = {"type": "tcp", "bind": f"{address.host}:{address.port}"}
-        broker = AmqttBroker({"listeners": {"default": listener}, "plugins": _ANYONE})
+        broker = _Broker({"listeners": {"default": listener}, "plugins": _ANYONE})
         await broker.start()
         yield
         await broker.shutdown()

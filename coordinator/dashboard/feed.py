@@ -3,10 +3,11 @@
 import asyncio
 import contextlib
 import logging
+import threading
 from collections.abc import Callable
 
 from common.errors import InputError
-from common.loop import Callback, Loop
+from common.loop import INBOX_SIZE, Callback, Loop
 from common.mqtt import MqttTransport
 from common.schema import Json, parse
 from common.strict_json import encode_json, parse_json
@@ -24,13 +25,23 @@ class _OnAsyncio(Loop):
     def __init__(self) -> None:
         super().__init__()
         self._loop = asyncio.get_running_loop()
+        self._room = threading.Semaphore(INBOX_SIZE)
 
     def now(self) -> float:
         return self._loop.time()
 
     def post(self, callback: Callback) -> None:
+        """Holds the caller back while too much is waiting."""
+
+        def run() -> None:
+            self._room.release()
+            callback()
+
+        while not self._room.acquire(timeout=1):
+            if self._loop.is_closed():
+                return
         with contextlib.suppress(RuntimeError):  # the loop has closed
-            self._loop.call_soon_threadsafe(callback)
+            self._loop.call_soon_threadsafe(run)
 
     def call_at(self, when: float, callback: Callback) -> None:
         self._loop.call_at(when, callback)
@@ -62,7 +73,7 @@ class Feed:
         self._transport.open(
             Endpoint(
                 {topic: _reading(handler) for topic, handler in handlers.items()},
-                on_connect=lambda: setattr(board, "connected", True),
+                on_connect=board.connect,
                 on_disconnect=lambda: setattr(board, "connected", False),
             )
         )

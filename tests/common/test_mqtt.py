@@ -34,14 +34,16 @@ async def test_another_mqtt_library_can_talk_to_ours(broker):
     await theirs.disconnect()
 
 
-def test_only_subscribed_topics_are_handed_over(broker):
-    with contextlib.closing(Listener(broker, "a/#")) as first:
-        first.publish("a/kept", b"for first", retained=True)
-        until(lambda: first.packets, "the retained message")
-        with contextlib.closing(Listener(broker, "b/#")) as second:
-            first.publish("b/now", b"for second")
-            until(lambda: second.packets, "the message")
-            assert [packet.topic for packet in second.packets] == ["b/now"]
+async def test_retained_messages_reach_just_their_subscribers(broker):
+    with contextlib.closing(await asyncio.to_thread(Listener, broker, "a/#")) as first:
+        for topic in ("a/kept", "b/kept", "a/last"):
+            first.publish(topic, b"x", retained=True)
+        await asyncio.to_thread(until, lambda: len(first.packets) == 2, "the messages")
+        second = MQTTClient(config={"auto_reconnect": False})
+        await second.connect(str(broker))
+        await second.subscribe([("b/#", 1)])
+        assert (await second.deliver_message(PATIENCE_S)).topic == "b/kept"
+        await second.disconnect()
 
 
 def test_subscriptions_return_with_the_broker(mosquitto):

@@ -6,6 +6,7 @@ from common.timing import Timing
 from coordinator import api
 from coordinator.network import Network
 from emulation.parts import modelled_hardware
+from node_agent.core.events import Exited
 from tests.support.bench import Bench
 from tests.support.builders import app, chain, fork, node
 
@@ -213,6 +214,25 @@ def test_a_battery_swap_reaches_the_node_and_resumes_its_work():
     bench.send(api.SwapBattery(id="s", node="c"), "operator")
     assert bench.app("x")["state"] == "running"
     assert bench.node("c")["energy_j"] == pytest.approx(32_380)
+
+
+def test_a_failing_task_is_reported_to_its_owner():
+    bench = Bench(chain())
+    bench.submit(app("x", (90, 0)))
+    (run,) = bench.bodies["c"].tasks
+    bench.bodies["c"].receiver(Exited(run, "KeyError (app.py line 3): 'k'"))
+    bench.wait(1)
+    assert "KeyError (app.py line 3)" in notices(bench)[-1]
+    assert bench.app("x")["faults"][0]["failures"] == 1
+    assert bench.running() == {"c": ["x"]}
+
+
+def test_planned_energy_parts_from_measured_when_a_node_draws_more():
+    bench = Bench(chain(idle_w=1), workshop=hungry("a", 0.5))
+    bench.submit(app("x", (30, 0)))
+    bench.wait(200)
+    forecast = bench.site.coordinator.core.site.members["a"].forecast
+    assert forecast.planned_at(200) - forecast.at(200) == pytest.approx(100)
 
 
 def test_a_dry_run_changes_nothing():

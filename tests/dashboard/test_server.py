@@ -15,7 +15,7 @@ from aiohttp import web
 from aiohttp.test_utils import make_mocked_request
 
 from coordinator.dashboard.access import Access
-from coordinator.dashboard.board import HISTORY_POINTS, Series
+from coordinator.dashboard.board import HISTORY_POINTS, Board, Series
 from coordinator.enrolment import registrar
 from coordinator.network import Network
 from tests.support import needs
@@ -166,6 +166,20 @@ def test_status_can_be_watched(site):
     until(lambda: watch.output.count("\n") >= 2, "two statuses")
     first, second = map(json.loads, watch.output.splitlines()[:2])
     assert first["t"] < second["t"]
+
+
+def test_what_was_cleared_during_an_outage_goes_once_the_rest_has_returned():
+    board = Board()
+    for name in ("kept", "gone"):
+        board.set_document("tasks", name, {"app": name})
+    board.connect()
+    board.set_document("tasks", "kept", {"app": "kept"})
+    pulse = dict.fromkeys(["t", "admitted", "rejected", "energy_left_j", "busiest_airtime"], 0)
+    for _ in range(5):
+        assert list(board.documents["tasks"]) == ["kept", "gone"]
+        board.set_site(pulse | {"online": True}, now=0)
+    assert board.since(board.epoch, 1, now=0)["keys"]["tasks"] == ["kept"]
+    assert (board.health(9), board.health(11)) == ("live", "no-coordinator")
 
 
 def test_history_stays_bounded_and_keeps_its_whole_span():
