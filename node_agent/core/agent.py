@@ -54,7 +54,7 @@ class AgentCore:
         self._identity = identity
         self._counters: Counter[str] = Counter()
         self._fetcher = Fetcher(timing, identity.trusted_keys, cached)
-        self._supervisor = Supervisor(identity.node, timing, self._counters)
+        self._supervisor = Supervisor(identity.node, identity.boot, timing, self._counters)
         self._forwarder = Forwarder(timing, self._counters)
         self._camera = CameraControl(timing)
         self._sleep = SleepControl(identity.sleep_s, timing)

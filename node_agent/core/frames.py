@@ -1,8 +1,9 @@
 """Results on the air.
 
-A result is packed as `[owner, app, point, host, seq, is_json, data]` in msgpack and cut into
+A result is packed as `[salt, owner, app, point, host, seq, is_json, data]` in msgpack and cut into
 frames. Each frame has a header: version, hops left, the packed result's CRC-32, and its own index
 and the count. The CRC both names the result and checks it, so relays and sinks need no tables.
+The salt keeps a task that returns to a host, and counts from 0 again, from looking like a repeat.
 """
 
 import math
@@ -55,8 +56,8 @@ def decode(raw: bytes) -> Frame:
     return Frame(hops_left, crc, part, parts, raw[_HEADER.size :])
 
 
-def split(result: Result) -> list[bytes]:
-    packed = msgpack.packb([getattr(result, name) for name in _FIELDS])
+def split(result: Result, salt: int = 0) -> list[bytes]:
+    packed = msgpack.packb([salt, *(getattr(result, name) for name in _FIELDS)])
     parts = [packed[start : start + _PART_BYTES] for start in range(0, len(packed), _PART_BYTES)]
     crc = zlib.crc32(packed)
     return [Frame(MOST_HOPS, crc, n, len(parts), part).encode() for n, part in enumerate(parts)]
@@ -108,6 +109,7 @@ class Joiner:
 
 def _unpack(packed: bytes) -> Result:
     try:
-        return parse(Result, dict(zip(_FIELDS, msgpack.unpackb(packed), strict=True)))
+        _salt, *values = msgpack.unpackb(packed)
+        return parse(Result, dict(zip(_FIELDS, values, strict=True)))
     except (ValueError, TypeError, InputError, msgpack.UnpackException) as error:
         raise FrameError from error

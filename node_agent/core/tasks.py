@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import zlib
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -30,8 +31,9 @@ class _Slot:
 class Supervisor:
     """Starts, stops and restarts tasks."""
 
-    def __init__(self, node: str, timing: Timing, counters: Counter[str]) -> None:
+    def __init__(self, node: str, boot: str, timing: Timing, counters: Counter[str]) -> None:
         self._node = node
+        self._first_salt = zlib.crc32(boot.encode())
         self._timing = timing
         self._counters = counters
         self._slots: dict[Task, _Slot] = {}
@@ -87,7 +89,8 @@ class Supervisor:
             data=event.data,
         )
         slot.seq += 1
-        if len(event.data) > MAX_RESULT_BYTES or not slot.pacer.offer(frames.split(result)):
+        salt = (self._first_salt + event.run) % 2**16
+        if len(event.data) > MAX_RESULT_BYTES or not slot.pacer.offer(frames.split(result, salt)):
             self._counters["results_over_rate"] += 1
 
     def release(self, now: float) -> list[bytes]:

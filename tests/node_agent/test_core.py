@@ -159,6 +159,18 @@ def test_a_result_crosses_a_relay_to_a_sink():
     assert (delivered.result.host, delivered.result.data) == ("n", data)
 
 
+def test_a_task_that_returns_is_not_taken_for_a_repeat():
+    host, sink = Agent(), Agent()
+    sink.assign(sink=True, route=None)
+    for run in range(2):
+        host.assign(task())
+        host.handle(events.Produced(run, b"same", is_json=False))
+        host.assign()
+    for transmit in host.did(events.Transmit) * 2:
+        sink.handle(events.Heard(transmit.frame))
+    assert [deliver.result.seq for deliver in sink.did(events.Deliver)] == [0, 0]
+
+
 def test_a_frame_in_a_circle_dies():
     agent = Agent()
     agent.assign(task())
