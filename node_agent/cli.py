@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import gc
 import logging
 from collections.abc import Sequence
 from pathlib import Path
@@ -20,6 +21,7 @@ from node_agent.service import AgentService
 log = logging.getLogger(__name__)
 
 DEFAULT_CONFIG = Path("/etc/vsn/agent.toml")
+_COLLECT_EVERY_S = 10
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -55,8 +57,16 @@ def run(args: argparse.Namespace) -> int:
     with contextlib.suppress(KeyboardInterrupt), contextlib.closing(service):
         service.start()
         systemd.supervise(loop)
+        gc.freeze()
+        _keep_small(loop)
         loop.run()
     return 0
+
+
+def _keep_small(loop: LiveLoop) -> None:
+    """Python hoards freed objects until a full collection, which an agent would never trigger."""
+    gc.collect()
+    loop.call_at(loop.now() + _COLLECT_EVERY_S, lambda: _keep_small(loop))
 
 
 def check(args: argparse.Namespace) -> int:
