@@ -27,7 +27,7 @@ export function chart({ title, caption, rows, columns, label, width = 200, heigh
       { viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": `${title}: ${caption}` },
       ...rule(low),
       ...rule(high),
-      svg("path", { class: "area", d: rows.length && !bars ? `${trace(columns[0])}V${y(low)}H${LEFT}z` : "" }),
+      svg("path", { class: "area", d: rows.length && fromZero && !bars ? `${trace(columns[0])}V${y(low)}H${LEFT}z` : "" }),
       ...columns.map((column, index) => svg("path", { class: index ? "second" : "first", d: trace(column) })),
       svg("text", { x: LEFT, y: height - 3 }, rows.length ? moment(first, last) : ""),
       svg("text", { x: width, y: height - 3, "text-anchor": "end" }, rows.length > 1 ? moment(last) : ""),

@@ -137,7 +137,7 @@ export function drawMap() {
   const known = (...ids) => ids.every((id) => state.byId.has(id));
   view.frame(nodes);
   const room = Math.sqrt((view.size.width * view.size.height) / Math.max(nodes.length, 1)) * (view.scale / view.fitScale);
-  const size = room > 90 ? 1 : room > 65 ? 0.75 : 0.5;
+  const size = room > 90 ? 1 : room > 55 ? 0.75 : 0.5;
   map.classList.toggle("placing", state.tab === "new");
   drawNodes(nodes, size);
   drawScale();
