@@ -21,6 +21,7 @@ from coordinator.site import Site
 
 _FINISHED_SHOWN = 5
 _WATCH_EVERY_S = 2
+_FLAGS = {"drained": "drained", "twin": "twin", "probation_s": "on probation"}
 
 
 def register(commands: options.Commands) -> None:
@@ -83,7 +84,7 @@ def _node_row(node: Json) -> list[str]:
     return [
         node["id"],
         f"{node['x']:.0f},{node['y']:.0f}",
-        ", ".join([node["state"], *(flag for flag in ("drained", "twin") if node[flag])]),
+        ", ".join([node["state"], *(word for key, word in _FLAGS.items() if node[key])]),
         battery,
         node.get("fault") or node.get("camera", ""),
         node["next_hop"] or "",

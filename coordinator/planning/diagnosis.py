@@ -65,8 +65,8 @@ def _why_unservable(problem: Problem, point: Sequence[float], name: str) -> Reas
     if not seeing:
         return Reason(
             "coverage",
-            f"Every node that covers {name} is offline or cannot sense: {_listed(covering)}. "
-            "Bring one back.",
+            f"Every node that covers {name} is out of service: {_listed(covering)}. "
+            "`vsn status` shows whether each is lost, drained, on probation or unable to sense.",
         )
     connected = topology.reaching_a_sink(problem.nodes, problem.failed_links)
     if connected.intersection(seeing):

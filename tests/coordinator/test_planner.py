@@ -18,7 +18,7 @@ VIA_CHAIN = {"c": "b", "b": "a", "a": "sink"}
     ("asked", "cause", "words"),
     [
         (problem(chain(), app("x", (200, 0))), "coverage", "The nearest, c, is 110.0 m away"),
-        (problem(chain(), AT_C, offline=["c"]), "coverage", "is offline or cannot sense: c"),
+        (problem(chain(), AT_C, offline=["c"]), "coverage", "is out of service: c"),
         (problem(chain(), app("x", (90, 0), (91, 0))), "coverage", "c would sense 2 points of x"),
         (problem(chain(), AT_C, offline=["a"]), "route", "from the nodes that cover point 0"),
         (problem(chain(energy_j=3000), AT_C), "energy", "battery of c would be 631.0 J short"),
