@@ -10,8 +10,10 @@ from common.schema import plain
 from tests.support.browser import chromium_page, live_testbed
 from tests.support.builders import bundle_of, fork, node
 from tests.support.commands import run
+from tests.support.waiting import until
 
 MARKUP = '<img src=x onerror="alert(1)">'
+SPEED = "async () => (await (await fetch('api/state')).json()).emulator.speed"
 
 
 @pytest.fixture
@@ -86,13 +88,12 @@ def test_submit_from_the_map_see_results_kill_the_host_and_see_it_move(page):
     expect(page.locator("[data-app=pictures]")).to_contain_text("cancelled")
 
     # Neither change may make a healthy node look late.
-    for speed in ("3600", "1"):
-        page.select_option("#speed", speed)
-        page.wait_for_function(
-            "async s => (await (await fetch('api/state')).json()).emulator.speed == s", arg=speed
-        )
+    for speed in (3600, 1):
+        page.select_option("#speed", str(speed))
+        until(lambda speed=speed: page.evaluate(SPEED) == speed, "the new speed")
+        page.wait_for_timeout(2000)
     page.click("#tab-site")
-    expect(page.locator("#events li", has_text="lost")).to_have_count(1)
+    expect(page.locator("#events strong", has_text="lost")).to_have_count(1)
 
 
 def test_markup_stays_text_and_the_keyboard_and_a_phone_will_do(page, tmp_path):
