@@ -41,7 +41,10 @@ class Remote:
     def _obey(self, command: EmulatorCommand) -> None:
         site = self._site
         if command.speed:
-            site.rescale_waits(command.speed / self._clock.speed)
+            # Short waits must never meet a fast clock, or every node would seem late.
+            old_speed = self._clock.speed
+            self._clock.set_speed(min(old_speed, command.speed))
+            site.rescale_waits(command.speed / old_speed)
             self._clock.set_speed(command.speed)
             self._publish_state()
         elif command.node in site.world.bodies:
