@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TypeAlias, get_args
 
 from common.command_line import duration_s, whole_number
-from coordinator.planning.problem import Airtime, Policy, Rules, Solver
+from coordinator.planning.problem import MOST_MARGIN, Airtime, Policy, Rules, Solver
 from coordinator.site import Site, default_folder
 
 Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"  # noqa: SLF001
@@ -60,6 +60,12 @@ def add_rules(parser: argparse.ArgumentParser) -> None:
         help_text = f"{purpose} (default: {getattr(Rules, name)})"
         group.add_argument(f"--{name}", choices=get_args(kind), help=help_text)
     group.add_argument(
+        "--airtime-margin",
+        type=margin,
+        metavar="SHARE",
+        help="of the air to leave free, such as 0.3 or 30%%: fewer admissions, better delivery",
+    )
+    group.add_argument(
         "--time-limit",
         type=duration_s,
         dest="time_limit_s",
@@ -69,9 +75,17 @@ def add_rules(parser: argparse.ArgumentParser) -> None:
 
 
 def rules_from(args: argparse.Namespace, base: Rules) -> Rules:
-    names = ("policy", "solver", "airtime", "time_limit_s", "seed")
+    names = ("policy", "solver", "airtime", "airtime_margin", "time_limit_s", "seed")
     given = {name: value for name in names if (value := getattr(args, name, None)) is not None}
     return replace(base, **given)
+
+
+def margin(text: str) -> float:
+    with contextlib.suppress(ValueError):
+        share = float(text[:-1]) / 100 if text.endswith("%") else float(text)
+        if 0 <= share <= MOST_MARGIN:
+            return share
+    raise argparse.ArgumentTypeError(f"{text!r} is not a share from 0 to {MOST_MARGIN}. Write 0.3.")
 
 
 def point(text: str) -> list[float]:

@@ -24,7 +24,7 @@ def draws_w(topology: Topology, plan: Plan, app: App) -> dict[str, float]:
         draws[host] += app.power_w
         for link in links_from(topology, plan, host):
             draws[link.sender] += link.send_j_per_bit * app.rate_bps
-            draws[link.receiver] += topology.network.radio.rx_j_per_bit * app.rate_bps
+            draws[link.receiver] += link.receive_j_per_bit * app.rate_bps
     return draws
 
 

@@ -102,9 +102,10 @@ def _airtime(problem: Problem, plan: Plan) -> Iterator[Violation]:
     share, worst = accounting.busiest_link(
         problem.topology, plan, problem.apps, problem.rules.airtime
     )
-    if share > 1 + ROUNDING:
+    if share > (most := problem.rules.most_airtime) + ROUNDING:
         text = f"the air around {worst.sender} and {worst.receiver} would be {share:.1%} busy"
-        yield Violation("airtime", text, share - 1)
+        allowed = f", and the margin allows {most:.0%}" if most < 1 else ""
+        yield Violation("airtime", text + allowed, share - most)
 
 
 def _energy(problem: Problem, plan: Plan) -> Iterator[Violation]:

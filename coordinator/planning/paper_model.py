@@ -159,13 +159,13 @@ class PaperModel:
         share = {
             link.index: KILO / link.capacity_bps * m.f[hop] for hop, link in self._links.items()
         }
-        excess = self._excess("airtime")
+        most, excess = self._problem.rules.most_airtime, self._excess("airtime")
         rows = {}
         for link in around:
             hop = link.sender, link.receiver
             rivals = [n for n in np.flatnonzero(topology.conflicts(link)).tolist() if n in share]
             waived = self._most_airtime(rivals) * (1 - m.b[hop]) if used_only else 0
-            rows[hop] = pyo.quicksum(share[n] for n in rivals) <= 1 + waived + excess
+            rows[hop] = pyo.quicksum(share[n] for n in rivals) <= most + waived + excess
         m.eq13_airtime = _rows(rows)
 
     def _most_airtime(self, rivals: list[int]) -> float:
@@ -186,7 +186,8 @@ class PaperModel:
             return sum(KILO * to.send_j_per_bit * m.f_app[i, to.receiver, j] for to in links)
 
         def receiving_w(_: object, i: str, j: str) -> Expression:
-            return sum(KILO * network.radio.rx_j_per_bit * m.f_app[h, i, j] for h in self._hears[i])
+            links = (self._links[h, i] for h in self._hears[i])
+            return sum(KILO * on.receive_j_per_bit * m.f_app[on.sender, i, j] for on in links)
 
         def spent_j(i: str) -> Expression:
             if i not in self._tasks_at:

@@ -3,12 +3,14 @@
 from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Literal
+from typing import Annotated, Literal
 
-from common.schema import Positive
+from common.schema import Positive, between
 from coordinator.network import App
 from coordinator.planning.plan import Placement, Plan
 from coordinator.planning.topology import Hop, Topology
+
+MOST_MARGIN = 0.99
 
 Policy = Literal["mixed", "total", "max-min", "only-restrictions"]
 Airtime = Literal["all-links", "used-links"]
@@ -23,11 +25,18 @@ class Rules:
 
     policy: Policy = "mixed"
     airtime: Airtime = "all-links"
+    airtime_margin: Annotated[float, between(0, MOST_MARGIN)] = 0
+    """The share of the air that plans leave free, for contention and retries."""
     solver: Solver = "paper"
     time_limit_s: Positive = 10
     gap_j: Positive = 1
     """A plan this close to the best counts as optimal."""
     seed: int = 0
+
+    @property
+    def most_airtime(self) -> float:
+        """The right side of equation (13)."""
+        return 1 - self.airtime_margin
 
 
 @dataclass(frozen=True)

@@ -22,6 +22,7 @@ class Link:
     receiver: str
     capacity_bps: float
     send_j_per_bit: float
+    receive_j_per_bit: float
     power_dbm: float
 
 
@@ -35,15 +36,15 @@ class Topology:
 
         nodes, radio = network.nodes, network.radio
         positions = np.array([node.position for node in nodes], dtype=float).reshape(-1, 3)
-        self._distance_m = np.linalg.norm(positions[:, np.newaxis] - positions, axis=-1)
+        self.apart_m = np.linalg.norm(positions[:, np.newaxis] - positions, axis=-1)
         ends = [
             (i, h)
-            for i, h in np.argwhere(self._distance_m < radio.range_m).tolist()
+            for i, h in np.argwhere(self.apart_m < radio.range_m).tolist()
             if i != h and not nodes[i].sink
         ]
-        self._senders, self._receivers = np.array(ends, dtype=int).reshape(-1, 2).T
-        lengths_m = self._distance_m[self._senders, self._receivers]
-        self._disturbs_within_m = lengths_m * radio.interference_ratio
+        self.senders, self.receivers = np.array(ends, dtype=int).reshape(-1, 2).T
+        lengths_m = self.apart_m[self.senders, self.receivers]
+        self.disturbs_within_m = lengths_m * radio.interference_ratio
 
         self.links = [
             Link(
@@ -52,6 +53,7 @@ class Topology:
                 receiver=nodes[h].id,
                 capacity_bps=min(nodes[i].bandwidth_bps, nodes[h].bandwidth_bps),
                 send_j_per_bit=radio.send_j_per_bit(length_m),
+                receive_j_per_bit=radio.rx_j_per_bit,
                 power_dbm=radio.power_dbm(length_m),
             )
             for index, ((i, h), length_m) in enumerate(zip(ends, lengths_m.tolist(), strict=True))
@@ -77,13 +79,13 @@ class Topology:
 
     def conflicts(self, link: Link) -> NDArray[np.bool_]:
         """For each link, whether it cannot be used while this one is. True for the link itself."""
-        i, h = self._senders[link.index], self._receivers[link.index]
+        i, h = self.senders[link.index], self.receivers[link.index]
         touches = np.zeros(len(self.nodes), dtype=bool)
         touches[[i, h]] = True
-        jammed = self._distance_m[i] < self._disturbs_within_m[link.index]
-        jamming = self._distance_m[h][self._senders] < self._disturbs_within_m
+        jammed = self.apart_m[i] < self.disturbs_within_m[link.index]
+        jamming = self.apart_m[h][self.senders] < self.disturbs_within_m
         conflicting: NDArray[np.bool_] = (
-            touches[self._senders] | (touches | jammed)[self._receivers] | jamming
+            touches[self.senders] | (touches | jammed)[self.receivers] | jamming
         )
         return conflicting
 
