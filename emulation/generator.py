@@ -3,7 +3,8 @@
 import math
 import random
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Literal, TypeVar
 
 from common.errors import InputError, suggest
 from common.physics import RadioModel
@@ -13,23 +14,47 @@ from emulation.scenario import Arrival, Scenario
 
 PAPER_NODES = 36
 PAPER_APPS = 200
+_MOST_NODES = 5000
 _PAPER_SIDE_M = 141
 _NODES_A_SINK = 18
 _PAPER_ARRIVALS_PER_S = 1 / 3600
 _POINTS = 3
 _MOST_DRAWS = 10_000
+_LATEST_ARRIVAL_S = 10**9
+_HOT_SPOTS = 3
+_HOT_SPOT_SHARE_OF_SIDE = 0.25
 
+T = TypeVar("T")
 Area = tuple[tuple[float, float], tuple[float, float]]
+Spread = Literal["uniform", "clustered"]
+Mix = Literal["alike", "unlike"]
 
 
-def random_scenario(
+@dataclass(frozen=True, kw_only=True)
+class Workload:
+    """How applications depart from the paper's. A seed keeps its network under any workload."""
+
+    load: float = 1
+    """The arrival rate, as a multiple of the paper's."""
+    points: Spread = "uniform"
+    demands: Mix = "alike"
+
+
+PAPER_WORKLOAD = Workload()
+
+
+def random_scenario(  # noqa: PLR0913
     seed: int,
     nodes: int = PAPER_NODES,
     apps: int = PAPER_APPS,
     radio: RadioModel | None = None,
     sensing_range_m: float = Node.sensing_range_m,
+    *,
+    workload: Workload = PAPER_WORKLOAD,
 ) -> Scenario:
     """Any number of nodes keeps the paper's density, share of sinks and arrivals a node."""
+    if not 1 <= nodes <= _MOST_NODES:
+        raise InputError(f"{nodes} is not allowed", f"Give 1 to {_MOST_NODES}.", place="--nodes")
     rng, radio = random.Random(seed), radio or RadioModel()
     side_m = _PAPER_SIDE_M * math.sqrt(nodes / PAPER_NODES)
     area = ((0.0, side_m), (0.0, side_m))
@@ -44,14 +69,20 @@ def random_scenario(
         topology = Topology(Network(radio=radio, nodes=tuple(placed)))
         connected = topology.reaching_a_sink(topology.nodes)
         if len(connected) == nodes:
-            return _with_arrivals(topology, area, apps, rng)
+            return _with_arrivals(topology, area, apps, workload, rng)
         placed = [node if node.id in connected else draw(n) for n, node in enumerate(placed)]
     problem = f"radios that reach {radio.range_m:.2g} m cannot connect the nodes"
     raise InputError(problem, "Raise --max-power-dbm.")
 
 
-def layout_scenario(
-    seed: int, layout: Sequence[Node], sinks: Sequence[str], apps: int, radio: RadioModel
+def layout_scenario(  # noqa: PLR0913
+    seed: int,
+    layout: Sequence[Node],
+    sinks: Sequence[str],
+    apps: int,
+    radio: RadioModel,
+    *,
+    workload: Workload = PAPER_WORKLOAD,
 ) -> Scenario:
     """Without named sinks, one node in 18 is drawn to be one."""
     rng, names = random.Random(seed), [node.id for node in layout]
@@ -63,20 +94,56 @@ def layout_scenario(
     nodes = tuple(replace(node, sink=node.id in chosen) for node in layout)
     xs, ys = [node.x for node in nodes], [node.y for node in nodes]
     area = ((min(xs), max(xs)), (min(ys), max(ys)))
-    return _with_arrivals(Topology(Network(radio=radio, nodes=nodes)), area, apps, rng)
+    return _with_arrivals(Topology(Network(radio=radio, nodes=nodes)), area, apps, workload, rng)
 
 
-def _with_arrivals(topology: Topology, area: Area, count: int, rng: random.Random) -> Scenario:
+def _with_arrivals(
+    topology: Topology, area: Area, count: int, workload: Workload, rng: random.Random
+) -> Scenario:
     network = topology.network
-    per_s = _PAPER_ARRIVALS_PER_S * len(network.nodes) / PAPER_NODES
+    per_s = workload.load * _PAPER_ARRIVALS_PER_S * len(network.nodes) / PAPER_NODES
+    clustered = workload.points == "clustered"
+    spots = [_hot_spot(topology, area, rng) for _ in range(_HOT_SPOTS)] if clustered else []
     apps, now = [], 0.0
     for index in range(count):
         # Only random() is promised to stay the same from one Python to the next.
         now -= math.log(1 - rng.random()) / per_s
-        points = tuple(_covered_point(topology, area, rng) for _ in range(_POINTS))
-        name = _numbered("a", index, count, 3)
-        apps.append(Arrival(id=name, arrival_s=round(now, 3), points=points))
+        if now > _LATEST_ARRIVAL_S:
+            raise InputError("the arrivals would span over 30 years", "Raise the load.")
+        unlike = workload.demands == "unlike"
+        points = tuple(
+            _covered_point(topology, _one_of(spots, rng) if spots else area, rng)
+            for _ in range(_one_of(range(1, 6), rng) if unlike else _POINTS)
+        )
+        app = Arrival(id=_numbered("a", index, count, 3), arrival_s=round(now, 3), points=points)
+        apps.append(_with_unlike_demands(app, rng) if unlike else app)
     return Scenario(radio=network.radio, nodes=network.nodes, apps=tuple(apps))
+
+
+def _with_unlike_demands(app: Arrival, rng: random.Random) -> Arrival:
+    """Each demand keeps the paper's value as its mean, so the offered load stays the same."""
+    return replace(
+        app,
+        lifetime_s=round(app.lifetime_s * (0.1 + 1.8 * rng.random())),
+        rate_bps=_one_of((2000, 12_000, 22_000), rng),
+        power_w=_one_of((0.05, 0.2, 0.35), rng),
+        max_points_per_node=_one_of((1, 2), rng),
+    )
+
+
+def _hot_spot(topology: Topology, area: Area, rng: random.Random) -> Area:
+    """A small part of the area, around a point that some node covers."""
+
+    def around(centre: float, low: float, high: float) -> tuple[float, float]:
+        reach_m = (high - low) * _HOT_SPOT_SHARE_OF_SIDE / 2
+        return max(low, centre - reach_m), min(high, centre + reach_m)
+
+    x, y = _covered_point(topology, area, rng)
+    return around(x, *area[0]), around(y, *area[1])
+
+
+def _one_of(choices: Sequence[T], rng: random.Random) -> T:
+    return choices[int(len(choices) * rng.random())]
 
 
 def _covered_point(topology: Topology, area: Area, rng: random.Random) -> tuple[float, float]:

@@ -4,6 +4,7 @@ import argparse
 import sys
 from dataclasses import replace
 from pathlib import Path
+from typing import get_args
 
 from common.command_line import positive_number, whole_number
 from common.errors import InputError, in_file
@@ -15,8 +16,6 @@ from coordinator.planning.topology import topology_of
 from emulation import generator
 from emulation.layouts import read_layout
 from emulation.scenario import Scenario, scenario_json
-
-MOST_NODES = 5000
 
 
 def register(commands: options.Commands) -> None:
@@ -30,6 +29,25 @@ def register(commands: options.Commands) -> None:
     parser.add_argument("--sinks", metavar="A,B", help="ids in the layout (default: one in 18)")
     parser.add_argument(
         "--apps", type=whole_number, default=generator.PAPER_APPS, help="default: %(default)s"
+    )
+    parser.add_argument(
+        "--load",
+        type=positive_number,
+        default=generator.Workload.load,
+        metavar="FACTOR",
+        help="the arrival rate, as a multiple of the paper's (default: %(default)s)",
+    )
+    parser.add_argument(
+        "--points",
+        choices=get_args(generator.Spread),
+        default=generator.Workload.points,
+        help="anywhere, or in three hot spots (default: %(default)s)",
+    )
+    parser.add_argument(
+        "--demands",
+        choices=get_args(generator.Mix),
+        default=generator.Workload.demands,
+        help="the paper's, or varied in lifetime, rate, power and points (default: %(default)s)",
     )
     parser.add_argument(
         "--max-power-dbm",
@@ -60,13 +78,17 @@ def scenario(args: argparse.Namespace) -> None:
         sys.stdout.write(scenario_json(made))
 
 
+def _workload(args: argparse.Namespace) -> generator.Workload:
+    return generator.Workload(load=args.load, points=args.points, demands=args.demands)
+
+
 def _at_random(args: argparse.Namespace, radio: RadioModel) -> Scenario:
     nodes = generator.PAPER_NODES if args.nodes is None else args.nodes
     if args.sinks:
         raise InputError("there is no layout to choose from", "Add --layout.", place="--sinks")
-    if not 1 <= nodes <= MOST_NODES:
-        raise InputError(f"{nodes} is not allowed", f"Give 1 to {MOST_NODES}.", place="--nodes")
-    return generator.random_scenario(args.seed, nodes, args.apps, radio, args.sensing_range_m)
+    return generator.random_scenario(
+        args.seed, nodes, args.apps, radio, args.sensing_range_m, workload=_workload(args)
+    )
 
 
 def _on_layout(args: argparse.Namespace, radio: RadioModel) -> Scenario:
@@ -76,7 +98,9 @@ def _on_layout(args: argparse.Namespace, radio: RadioModel) -> Scenario:
     layout = [replace(n, sensing_range_m=args.sensing_range_m) for n in read_layout(args.layout)]
     sinks = [name.strip() for name in args.sinks.split(",")] if args.sinks else []
     with in_file(args.layout):
-        made = generator.layout_scenario(args.seed, layout, sinks, args.apps, radio)
+        made = generator.layout_scenario(
+            args.seed, layout, sinks, args.apps, radio, workload=_workload(args)
+        )
     topology = topology_of(made.network)
     if stranded := sorted(topology.nodes.keys() - topology.reaching_a_sink(topology.nodes)):
         sys.stderr.write(
