@@ -1,0 +1,46 @@
+"""`vsn-emu bound`."""
+
+import argparse
+import sys
+from dataclasses import asdict
+from pathlib import Path
+from typing import get_args
+
+from common.command_line import positive_number
+from coordinator.commands import options
+from coordinator.planning.problem import Airtime, Rules
+from emulation.experiments.ceiling import GAP
+from emulation.scenario import load_scenario
+
+
+def register(commands: options.Commands) -> None:
+    parser = options.add_command(commands, "bound", bound)
+    parser.add_argument("scenario", type=Path, help="a JSON or TOML file")
+    parser.add_argument(
+        "--airtime", choices=get_args(Airtime), help=f"as in `run` (default: {Rules.airtime})"
+    )
+    parser.add_argument(
+        "--airtime-margin", type=options.margin, metavar="SHARE", help="as in `run` (default: 0)"
+    )
+    parser.add_argument(
+        "--gap",
+        type=positive_number,
+        default=GAP,
+        metavar="APPS",
+        help="stop this close to the LP's optimum; more is quicker (default: %(default)s)",
+    )
+    options.add_json(parser)
+
+
+def bound(args: argparse.Namespace) -> None:
+    """Give a ceiling on admissions that no policy can pass, even one that knows the future."""
+    scenario = load_scenario(args.scenario)
+    from emulation.experiments.ceiling.search import ceiling  # noqa: PLC0415 - slow to load
+
+    if scenario.faults:
+        sys.stderr.write("Note: work after the first fault counts as free, so this is loose.\n")
+    found = ceiling(scenario, options.rules_from(args, Rules()), args.gap)
+    if args.json:
+        options.say_json(asdict(found) | {"offered": len(scenario.apps)})
+    else:
+        options.say(f"At most {found.bound:g} of {len(scenario.apps)} can be admitted.")

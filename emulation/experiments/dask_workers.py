@@ -1,0 +1,42 @@
+"""Jobs on a Dask cluster. Its scheduler gives a lost worker's job to another."""
+
+import sys
+from collections.abc import Mapping
+from concurrent.futures import CancelledError
+from typing import Any
+
+from common.command_line import CommandError
+from common.errors import InputError
+from emulation.experiments.jobs import Failure, Finished, Job, attempt, code_version
+
+_CONNECT_WITHIN_S = 10
+
+
+def work_on_dask(address: str, jobs: Mapping[str, Job]) -> Finished:
+    try:
+        import distributed  # noqa: PLC0415 - an optional extra
+    except ImportError as error:
+        cure = "Install VSN with its extra: pip install '.[dask]'."
+        raise InputError("Dask is not installed", cure, place="--scheduler") from error
+    dask: Any = distributed
+    try:
+        client = dask.Client(address, timeout=_CONNECT_WITHIN_S, set_as_default=False)
+    except (OSError, ValueError) as error:
+        cure = "Give the address that `dask scheduler` prints, such as tcp://10.0.0.5:8786."
+        raise InputError(f"no scheduler answers at {address}", cure, place="--scheduler") from error
+    with client:
+        if not client.nthreads():
+            sys.stderr.write(f"Waiting for a worker. Start one with: dask worker {address}\n")
+        keys = {
+            client.submit(attempt, job, code_version(), pure=False, priority=-rank): key
+            for rank, (key, job) in enumerate(jobs.items())
+        }
+        for future in dask.as_completed(keys, loop=client.loop):
+            try:
+                result = future.result()
+            except CancelledError as error:
+                raise CommandError(f"The scheduler at {address} was lost.") from error
+            except Exception as error:  # noqa: BLE001 - such as a job that kills every worker
+                result = Failure(f"{type(error).__name__}: {error}")
+            yield keys[future], result
+            future.release()

@@ -1,0 +1,115 @@
+"""What a sweep consists of: settings, instances, and one run for each pair."""
+
+import hashlib
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass, fields, replace
+from itertools import product
+from typing import Any
+
+from common.schema import parse, plain
+from coordinator.planning.problem import Airtime, Policy, Rules, Solver
+from emulation.generator import Mix, Spread, Workload, random_scenario
+from emulation.scenario import Scenario
+
+PAPER_POLICIES: tuple[Policy, ...] = ("mixed", "total", "max-min", "only-restrictions")
+BASELINE: Policy = "mixed"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Setting:
+    """One point of a sweep. None leaves a value to the scenario, or to the planner's default."""
+
+    load: float | None = None
+    points: Spread | None = None
+    demands: Mix | None = None
+    solver: Solver = Rules.solver
+    airtime: Airtime = Rules.airtime
+    airtime_margin: float = Rules.airtime_margin
+    move_j: float | None = None
+    activation_j: float | None = None
+    policy: Policy = Rules.policy
+    horizon_s: float | None = None
+
+    @property
+    def baseline(self) -> "Setting":
+        return replace(self, policy=BASELINE, horizon_s=None)
+
+    def values_for(self, kind: Any) -> dict[str, Any]:  # noqa: ANN401 - any dataclass
+        """The values that are given, among those that name a field of `kind`."""
+        names = {field.name for field in fields(kind)}
+        return {k: v for k, v in asdict(self).items() if k in names and v is not None}
+
+
+AXES = tuple(field.name for field in fields(Setting))
+
+
+@dataclass(frozen=True)
+class Seed:
+    """A scenario that is drawn at random."""
+
+    number: int
+    nodes: int
+    apps: int
+
+
+@dataclass(frozen=True)
+class Run:
+    """One scenario under one setting. Runs of the same `instance` are paired."""
+
+    instance: str
+    setting: Setting
+    scenario: Scenario
+    rules: Rules
+    key: str
+    """Names all that the outcome depends on, but for the code."""
+    bound_key: str
+
+
+def settings_from(axes: Mapping[str, Sequence[Any]]) -> list[Setting]:
+    """Every combination. The paper's policies read no horizon, so they run once for all."""
+    names = [name for name in AXES if name in axes]
+    combinations = (dict(zip(names, row, strict=True)) for row in product(*map(axes.get, names)))  # type: ignore[arg-type]
+    settings = (Setting(**values) for values in combinations)
+    return list(
+        dict.fromkeys(
+            replace(each, horizon_s=None) if each.policy in PAPER_POLICIES else each
+            for each in settings
+        )
+    )
+
+
+def varying(settings: Sequence[Setting]) -> list[str]:
+    return [name for name in AXES if len({getattr(each, name) for each in settings}) > 1]
+
+
+def runs_of(
+    instances: Mapping[str, Seed | Scenario], settings: Sequence[Setting], base: Rules
+) -> Iterator[Run]:
+    """Instance by instance, so that a sweep cut short still holds whole pairs."""
+    for name, source in instances.items():
+        drawn: dict[Workload, tuple[Scenario, str]] = {}
+        for setting in settings:
+            workload = Workload(**setting.values_for(Workload))
+            if workload not in drawn:
+                scenario = _scenario_from(source, workload)
+                drawn[workload] = scenario, _digest(scenario)
+            scenario, digest = drawn[workload]
+            costs = replace(scenario.costs, **setting.values_for(scenario.costs))
+            rules = parse(Rules, plain(base) | setting.values_for(Rules))
+            key = _digest(digest, costs, rules)
+            bound_key = _digest(digest, rules.airtime, rules.most_airtime)
+            yield Run(name, setting, replace(scenario, costs=costs), rules, key, bound_key)
+
+
+def _scenario_from(source: Seed | Scenario, workload: Workload) -> Scenario:
+    if isinstance(source, Scenario):
+        return source
+    return random_scenario(source.number, source.nodes, source.apps, workload=workload)
+
+
+def _digest(*parts: object) -> str:
+    """Defaults count too, since they may change. 10 and 10.0 are the same."""
+    text = json.dumps(plain(parts, with_defaults=True))
+    canonical = json.dumps(json.loads(text, parse_int=float), sort_keys=True)
+    return hashlib.sha256(canonical.encode()).hexdigest()[:20]
