@@ -105,6 +105,15 @@ class TaskStatus:
 
 
 @dataclass(frozen=True, kw_only=True)
+class LinkCount:
+    """The frames that a next hop has and has not acknowledged, since it became the next hop."""
+
+    peer: Name
+    delivered: Count = 0
+    failed: Count = 0
+
+
+@dataclass(frozen=True, kw_only=True)
 class Report:
     """A node's heartbeat and whole actual state."""
 
@@ -122,6 +131,7 @@ class Report:
     """Why the node runs no bundle at all."""
     bad_link: Name | None = None
     """Its next hop, while frame after frame to it fails."""
+    link: LinkCount | None = None
     asleep: bool = False
     """It will hear nothing until its next report."""
     tasks: tuple[TaskStatus, ...] = ()

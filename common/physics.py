@@ -33,8 +33,7 @@ class RadioModel:
     @property
     def range_m(self) -> float:
         """Links exist below this length."""
-        budget = 10 ** ((self.max_power_dbm - self.sensitivity_dbm) / 10)
-        return math.pow(budget * self.gain, 1 / self.path_loss_exponent)
+        return self.length_m(self.max_power_dbm - self.sensitivity_dbm)
 
     @property
     def interference_ratio(self) -> float:
@@ -42,10 +41,16 @@ class RadioModel:
         margin_db = self.sensitivity_dbm - self.interference_dbm
         return math.pow(10, margin_db / 10 / self.path_loss_exponent)
 
+    def loss_db(self, length_m: float) -> float:
+        return 10 * math.log10(math.pow(max(length_m, 0.01), self.path_loss_exponent) / self.gain)
+
+    def length_m(self, loss_db: float) -> float:
+        """The distance over which a signal loses this much."""
+        return math.pow(self.gain * 10 ** (loss_db / 10), 1 / self.path_loss_exponent)
+
     def power_dbm(self, length_m: float) -> float:
         """The least transmit power that reaches a receiver this far away."""
-        loss = math.pow(max(length_m, 0.01), self.path_loss_exponent) / self.gain
-        return self.sensitivity_dbm + 10 * math.log10(loss)
+        return self.sensitivity_dbm + self.loss_db(length_m)
 
     def send_j_per_bit(self, length_m: float) -> float:
         """The coefficient in equation (14)."""

@@ -19,6 +19,8 @@ class Timing:
     probation_s: float = 60
     """How long a part that keeps failing is left out of new plans. It doubles each time."""
     longest_probation_s: float = 3600
+    lossy_link_s: float = 6 * 3600
+    """How long a link's losses are held against it."""
     muster_s: float = 3
     """How long a coordinator waits for answers to its roll call before it plans."""
     prepare_s: float = 30

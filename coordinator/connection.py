@@ -7,7 +7,7 @@ from collections.abc import Callable
 from common.loop import LiveLoop
 from common.mqtt import MqttTransport
 from common.transport import Transport
-from coordinator.exclusive import ExclusiveTransport
+from coordinator.core.site_state import SiteState
 from coordinator.monitoring.monitor import MonitoredTransport
 from coordinator.site import Site
 
@@ -16,10 +16,11 @@ log = logging.getLogger(__name__)
 
 def connect_coordinator(
     site: Site, loop: LiveLoop, on_trouble: Callable[[str], object] = log.warning
-) -> MonitoredTransport:
+) -> Callable[[SiteState], Transport]:
     def connect() -> Transport:
         client_id = site.topics.client_id(f"coordinator-{os.urandom(6).hex()}")
         return MqttTransport(loop, site.coordinator_login(), client_id, on_trouble)
 
-    exclusive = ExclusiveTransport(connect(), loop, site.topics)
-    return MonitoredTransport(exclusive, connect(), loop, site.topics, site.config.monitoring)
+    return lambda state: MonitoredTransport(
+        state, connect, loop, site.topics, site.config.monitoring
+    )

@@ -19,6 +19,8 @@ _LINES = {
     "cannot-sense": ("failed", "{node} cannot sense: {fault}"),
     "can-sense": ("recovered", "{node} can sense again"),
     "link-failed": ("failed", "the link from {node} to {peer}"),
+    "link-lossy": ("lossy", "the link from {node} to {peer}, which lost {loss:.0%} of its frames"),
+    "link-cleared": ("cleared", "the link from {node} to {peer}"),
     "drain": ("drained", "{node}"),
     "undrain": ("returned", "{node} to service"),
     "swap": ("swapped", "the battery of {node}, for {energy_j:,.0f} J"),

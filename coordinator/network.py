@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Annotated
 
-from common.errors import InputError
-from common.physics import Costs, RadioModel
+from common.errors import InputError, suggest
+from common.physics import Costs, Dbm, RadioModel
 from common.schema import Format1, Name, NonNegative, Rule, between, require_unique
 from coordinator.manifest import Demands
 
@@ -50,6 +50,21 @@ class Node:
 
 
 @dataclass(frozen=True, kw_only=True)
+class MeasuredLink:
+    """How well `dst` heard `src`, which sent at full power."""
+
+    src: Name
+    dst: Name
+    pdr: Annotated[float, Rule(lambda share: 0 <= share <= 1, "a share from 0 to 1")]
+    """The share of single transmissions that arrived."""
+    rssi_dbm: Annotated[Dbm, Rule(lambda dbm: dbm <= 0, "dBm of 0 or less")] | None = None
+
+    def __post_init__(self) -> None:
+        if self.src == self.dst:
+            raise InputError(f"{self.src} is linked to itself", "Remove this link.", place="dst")
+
+
+@dataclass(frozen=True, kw_only=True)
 class Network:
     """The nodes of a site and the physics between them."""
 
@@ -57,9 +72,19 @@ class Network:
     radio: RadioModel = field(default=RadioModel())
     costs: Costs = field(default=Costs())
     nodes: tuple[Node, ...] = ()
+    links: tuple[MeasuredLink, ...] = ()
 
     def __post_init__(self) -> None:
         require_unique([node.id for node in self.nodes], "nodes")
+        names, seen = dict.fromkeys(node.id for node in self.nodes), dict[tuple[str, str], int]()
+        for index, link in enumerate(self.links):
+            for key, name in (("src", link.src), ("dst", link.dst)):
+                if name not in names:
+                    problem, place = f"there is no node {name!r}", f"links[{index}].{key}"
+                    raise InputError(problem, suggest(name, names), place=place)
+            if (first := seen.setdefault((link.src, link.dst), index)) != index:
+                problem = f"the link from {link.src} to {link.dst} is links[{first}] too"
+                raise InputError(problem, "Keep one for each direction.", place=f"links[{index}]")
 
     def require_sink(self) -> None:
         if not any(node.sink for node in self.nodes):

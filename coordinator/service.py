@@ -17,6 +17,7 @@ from coordinator.core import events, views
 from coordinator.core.coordinator import CoordinatorCore
 from coordinator.core.records import Memory
 from coordinator.core.settings import Settings
+from coordinator.core.site_state import SiteState
 from coordinator.core.throttle import Throttle
 from coordinator.planning.problem import Problem
 from coordinator.store import Store
@@ -39,7 +40,8 @@ class Surroundings:
     """All that a coordinator needs from outside. Without a store, it forgets when it stops."""
 
     loop: Loop
-    transport: Transport
+    connect: Callable[[SiteState], Transport]
+    """Is given the state, which a live transport publishes for monitoring."""
     topics: Topics
     planner: Planner
     store: Store | None = None
@@ -53,6 +55,7 @@ class CoordinatorService:
         self._loop, self._topics = around.loop, around.topics
         memory = around.store.load() if around.store else Memory()
         self.core = CoordinatorCore(settings, memory, around.loop.now())
+        self._transport = around.connect(self.core.site)
         self._throttled = settings.throttled
         self._owners = Throttle(REQUESTS_PER_S, REQUEST_BURST)
         self._nodes = Throttle(NODE_MESSAGES_PER_S, NODE_MESSAGE_BURST)
@@ -65,7 +68,7 @@ class CoordinatorService:
             self._topics.uplink(ANY): self._on_uplink,
             self._topics.requests(ANY): self._on_request,
         }
-        self._around.transport.open(
+        self._transport.open(
             Endpoint(
                 handlers,
                 on_connect=self.call_roll,
@@ -79,7 +82,7 @@ class CoordinatorService:
 
     def close(self) -> None:
         self._closed = True
-        self._around.transport.close()
+        self._transport.close()
 
     def _on_uplink(self, packet: Packet) -> None:
         if self._too_fast(self._nodes, packet):
@@ -136,7 +139,7 @@ class CoordinatorService:
         self._alarm.set(self.core.deadline_s)
 
     def _perform(self, action: events.Action) -> None:
-        topics, publish = self._topics, self._around.transport.publish
+        topics, publish = self._topics, self._transport.publish
         match action:
             case events.Save(changes) if self._around.store:
                 self._around.store.save(changes)
@@ -157,4 +160,4 @@ class CoordinatorService:
                 self._around.planner.solve(problem, self._handle)
 
     def _publish_json(self, topic: str, document: Json) -> None:
-        self._around.transport.publish(Packet(topic, encode_json({"format": 1, **document})))
+        self._transport.publish(Packet(topic, encode_json({"format": 1, **document})))

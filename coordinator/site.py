@@ -1,6 +1,9 @@
 """A site's folder: its configuration, its network, its accounts and its signing key."""
 
+import contextlib
+import fcntl
 import os
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -9,21 +12,24 @@ from nacl.signing import SigningKey
 
 from common import files
 from common.broker import Broker
-from common.errors import InputError, in_file
-from common.schema import Format1, Name, parse, plain
+from common.errors import InputError
+from common.schema import Format1, Name, plain
 from common.topics import Topics
 from coordinator.core.settings import OPERATOR, Settings
 from coordinator.enrolment.accounts import Accounts
 from coordinator.enrolment.board_profile import BoardProfile
+from coordinator.link_table import parse_network
 from coordinator.monitoring.config import MonitoringConfig
 from coordinator.network import Network
 from coordinator.planning.problem import Rules
 
 CONFIG_FILE = "site.toml"
 NETWORK_FILE = "network.toml"
+LINKS_FILE = "links.csv"
 ACCOUNTS_FILE = "accounts.json"
 KEY_FILE = "signing.key"
 STORE_FILE = "store.sqlite"
+_SCENARIO_KEYS = ("air", "apps", "faults")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -106,13 +112,23 @@ def default_folder() -> Path:
     return Path(os.environ.get("VSN_SITE") or "site")
 
 
+@contextlib.contextmanager
+def locked(folder: Path, *, wait: bool) -> Iterator[None]:
+    """Keep other processes out. Without `wait`, raises BlockingIOError if one is in."""
+    handle = os.open(folder, os.O_RDONLY)
+    try:
+        fcntl.flock(handle, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
+        yield
+    finally:
+        os.close(handle)
+
+
 def load_network(path: Path) -> Network:
     """A network file, or the network of a scenario."""
     document = files.read_document(path)
     if isinstance(document, dict):
-        document = {key: document[key] for key in document if key.lower() not in ("apps", "faults")}
-    with in_file(path):
-        return parse(Network, document)
+        document = {key: document[key] for key in document if key.lower() not in _SCENARIO_KEYS}
+    return parse_network(Network, document, path)
 
 
 def write_credentials(folder: Path, config: SiteConfig, key: SigningKey) -> None:

@@ -20,7 +20,7 @@ from emulation.clocks import VirtualLoop
 from emulation.parts import modelled_hardware
 from emulation.playback import Listener, Playback
 from emulation.scenario import Scenario
-from emulation.virtual_site import Stage, VirtualSite
+from emulation.virtual_site import Connections, Stage, VirtualSite
 
 # Nodes also report at every change, and between changes the forecast is exact.
 TIMING = Timing(heartbeat_s=6 * 3600)
@@ -47,7 +47,9 @@ def run_scenario(scenario: Scenario, rules: Rules, listener: Listener = lambda _
     planner = InstantPlanner(loop)
     restarts = any(fault.kind == "coordinator-restart" for fault in scenario.faults)
     store = Store() if restarts else None
-    stage = Stage(loop, Topics("run"), Bus(loop).transport, planner, modelled_hardware, store)
+    stage = Stage(
+        loop, Topics("run"), Connections.through(Bus(loop)), planner, modelled_hardware, store
+    )
     site = VirtualSite(Settings(scenario.network, key, rules, TIMING, throttled=False), stage)
     bundle = packing.pack(packing.locate("example:motion"), key)
     playback = Playback(scenario, [bundle], site, listener)

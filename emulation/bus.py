@@ -20,7 +20,7 @@ class Bus:
         self._retained: dict[str, Packet] = {}
         self._audiences: dict[str, list[_Handler]] = {}
 
-    def transport(self, _client_id: str = "") -> "BusTransport":
+    def transport(self) -> "BusTransport":
         return BusTransport(self)
 
     def join(self, client: "BusTransport", handlers: Handlers) -> None:

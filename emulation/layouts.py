@@ -1,6 +1,5 @@
 """Reads node positions from a table, as testbeds publish them and spreadsheets save them."""
 
-import csv
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -8,26 +7,21 @@ from pathlib import Path
 from common import files
 from common.errors import InputError, in_file, suggest
 from common.schema import parse
+from coordinator import tables
 from coordinator.network import Node
+from coordinator.tables import NUMBER, SEPARATORS, Row, split
 
 COLUMNS = ("id", "x", "y", "z")
-_SEPARATORS = (";", "\t", ",", "|", " ")
-_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE)
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _SUMMARIES = ("total", "totals", "grand total", "sum", "average", "mean")
 _SHAPE = "Give a header of id, x, y and optionally z, or rows of just those values."
 
-Row = tuple[int, list[str]]
-
 
 def read_layout(path: Path) -> list[Node]:
-    lines = [
-        (number, line.replace("\xa0", " "))
-        for number, line in enumerate(files.read_text(path).split("\n"), start=1)
-        if line.strip(' \xa0\t,;|"') and not line.lstrip().startswith("#")
-    ]
+    lines = tables.lines_of(files.read_text(path))
     with in_file(path):
-        columns, rows = (_with_header(lines) or _without_header(lines)) if lines else ([], [])
+        headed = tables.with_header(lines, {"x", "y"}, _check_header)
+        columns, rows = (headed or _without_header(lines)) if lines else ([], [])
         if not rows:
             raise InputError("there are no nodes", _SHAPE)
         cells = [(number, _by_column(number, row, columns)) for number, row in rows]
@@ -35,37 +29,10 @@ def read_layout(path: Path) -> list[Node]:
         return _nodes(cells)
 
 
-def _split(line: str, separator: str) -> list[str]:
-    if separator == " ":
-        line = line.replace("\t", " ").strip()
-    try:
-        row = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-    except csv.Error:
-        row = [line]
-    cells = [cell.strip() for cell in row]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
-
-
-def _with_header(lines: Sequence[tuple[int, str]]) -> tuple[list[str], list[Row]] | None:
-    """Anything above the header is a title."""
-    for position, (number, line) in enumerate(lines):
-        for separator in _SEPARATORS:
-            names = [cell.lower() for cell in _split(line, separator)]
-            if {"x", "y"} <= set(names):
-                _check_header(names, number)
-                rows = [(n, _split(text, separator)) for n, text in lines[position + 1 :]]
-                return names, rows
-    return None
-
-
 def _check_header(names: Sequence[str], line: int) -> None:
     """Other columns are passed over, unless one may be a misspelt z."""
     place = f"line {line}"
-    for name in COLUMNS:
-        if names.count(name) > 1:
-            raise InputError(f"the column {name!r} is given twice", "Keep one.", place=place)
+    tables.require_once(names, COLUMNS, line)
     if "id" not in names:
         raise InputError("there is no id column", "Call the column of names id.", place=place)
     for name in names:
@@ -75,11 +42,11 @@ def _check_header(names: Sequence[str], line: int) -> None:
 
 def _without_header(lines: Sequence[tuple[int, str]]) -> tuple[list[str], list[Row]]:
     for position, (_, line) in enumerate(lines):
-        for separator in _SEPARATORS:
-            first = _split(line, separator)
-            if len(first) in (3, 4) and all(_NUMBER.fullmatch(cell) for cell in first[1:]):
+        for separator in SEPARATORS:
+            first = split(line, separator)
+            if len(first) in (3, 4) and all(NUMBER.fullmatch(cell) for cell in first[1:]):
                 _require_titles(lines[:position], separator)
-                rows = [(n, _split(text, separator)) for n, text in lines[position:]]
+                rows = [(n, split(text, separator)) for n, text in lines[position:]]
                 return list(COLUMNS[: len(first)]), rows
     raise InputError("no line is a header or a node", _SHAPE, place="line 1")
 
@@ -87,25 +54,22 @@ def _without_header(lines: Sequence[tuple[int, str]]) -> tuple[list[str], list[R
 def _require_titles(lines: Sequence[tuple[int, str]], separator: str) -> None:
     """Passing over a faulty first node, or a header in other words, would misread the file."""
     for number, line in lines:
-        cells = _split(line, separator)
+        cells = split(line, separator)
         tabular = separator != " " and len(cells) > 1
-        if tabular or (len(cells) <= len(COLUMNS) and any(map(_NUMBER.fullmatch, cells[1:]))):
+        if tabular or (len(cells) <= len(COLUMNS) and any(map(NUMBER.fullmatch, cells[1:]))):
             raise InputError("this is neither a header nor a node", _SHAPE, place=f"line {number}")
 
 
 def _by_column(line: int, row: Sequence[str], columns: Sequence[str]) -> dict[str, str]:
     place = f"line {line}"
-    if len(row) > len(columns):
-        cure = "Remove the extra value. With decimal commas, separate columns by semicolons."
-        raise InputError(f"{len(row)} values for {len(columns)} columns", cure, place=place)
-    given = dict(zip(columns, row, strict=False))
-    cells = {name: given.get(name, "") for name in COLUMNS if name in columns}
+    given = tables.by_column(line, row, columns)
+    cells = {name: given[name] for name in COLUMNS if name in columns}
     for name, text in cells.items():
         if not text:
             raise InputError(f"{name} is empty", "Fill it in.", place=place)
         if name != "id":
             cells[name] = text.replace("\N{MINUS SIGN}", "-")
-            if not _NUMBER.fullmatch(cells[name]):
+            if not NUMBER.fullmatch(cells[name]):
                 cure = "Give metres as a plain number, such as 12.5."
                 raise InputError(f"{name} is {text!r}, not a number", cure, place=place)
     return cells

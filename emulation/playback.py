@@ -34,7 +34,9 @@ class Playback:
         self._site = site
         self._loop, self._topics = site.stage.loop, site.stage.topics
         self._listener = listener
-        self._transport = site.switchboard.transport(self._topics.client_id(OWNER))
+        self._transport = site.switchboard.line(
+            site.stage.connect.owner(self._topics.client_id(OWNER))
+        )
         self._awaited = {node.id for node in scenario.nodes}
         self._due: deque[api.Submit] = deque()
         self._unsettled = {app.id for app in scenario.apps}

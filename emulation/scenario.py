@@ -9,6 +9,7 @@ from typing import Annotated, TypeVar
 from common import files
 from common.errors import InputError, suggest
 from common.schema import Json, between, plain, require_unique
+from coordinator.link_table import parse_network
 from coordinator.network import App, Network
 from emulation.faults import Fault
 
@@ -57,7 +58,7 @@ class Scenario(Network):
 
 
 def load_scenario(path: Path) -> Scenario:
-    return files.load(Scenario, path)
+    return parse_network(Scenario, files.read_document(path), path)
 
 
 def scenario_json(scenario: Scenario) -> str:

@@ -1,20 +1,17 @@
 """Takes the broker away from every virtual client at once, and gives it back."""
 
-from collections.abc import Callable
-
 from common.transport import Endpoint, Packet, Transport
 
 
 class Switchboard:
     """Outages may overlap: the broker is back when the last has ended."""
 
-    def __init__(self, connect: Callable[[str], Transport]) -> None:
-        self._connect = connect
+    def __init__(self) -> None:
         self.outages = 0
         self.lines: dict[Transport, Endpoint] = {}
 
-    def transport(self, client_id: str) -> Transport:
-        return _Line(self, self._connect(client_id))
+    def line(self, transport: Transport) -> Transport:
+        return _Line(self, transport)
 
     def cut(self) -> None:
         self.outages += 1

@@ -8,7 +8,6 @@ import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import cast
 
 from common.bundles import public_key
 from common.command_line import CommandError
@@ -32,7 +31,7 @@ from emulation.playback import Listener, Playback
 from emulation.remote import Remote
 from emulation.scenario import Scenario
 from emulation.trunk import Trunk
-from emulation.virtual_site import COORDINATOR, Stage, VirtualSite
+from emulation.virtual_site import Connections, Stage, VirtualSite
 from node_agent.runner import Launcher, unconfined
 from node_agent.sandbox import Sandbox
 
@@ -81,7 +80,6 @@ class Testbed:
         self._clock = ScenarioClock(speed)
         self._loop = LiveLoop(self._clock)
         self._trunk = Trunk(self._client(site.topics.client_id("nodes")), self._loop, site.topics)
-        self._virtual: VirtualSite | None = None
         self._ready, self._trouble = False, ""
         self._results = self._result_bytes = 0
 
@@ -100,9 +98,8 @@ class Testbed:
             planner = _PausingPlanner(solver, self._clock)
             store = stack.enter_context(contextlib.closing(Store()))
             run_id = os.urandom(3).hex()
-            stage = Stage(loop, site.topics, self._connect, planner, workshop, store, run_id)
+            stage = Stage(loop, site.topics, self._connections(), planner, workshop, store, run_id)
             virtual = stack.enter_context(contextlib.closing(VirtualSite(settings, stage)))
-            self._virtual = virtual
             remote = Remote(virtual, self._clock, self._client(site.topics.client_id("remote")))
             stack.enter_context(contextlib.closing(remote)).open()
 
@@ -123,7 +120,7 @@ class Testbed:
             playback = Playback(self._scenario, bundles, virtual, on_event)
             playback.on_start = on_start
             stack.callback(playback.close)
-            listener = self._connect(site.topics.client_id("results"))
+            listener = self._client(site.topics.client_id("results"))
             stack.callback(listener.close)
             listener.open(Endpoint({site.topics.results(ANY, ANY, ANY): self._on_result}))
             playback.open()
@@ -138,15 +135,13 @@ class Testbed:
                 "results_delivered": self._results,
             }
 
-    def _connect(self, client_id: str) -> Transport:
-        topics = self._site.topics
-        if client_id == topics.client_id(COORDINATOR):
-            transport = connect_coordinator(self._site, self._loop, self._on_trouble)
-            transport.site = lambda: cast("VirtualSite", self._virtual).coordinator.core.site
-            return transport
+    def _connections(self) -> Connections:
         crowded = len(self._scenario.nodes) > MOST_OWN_CONNECTIONS
-        is_node = client_id.startswith(topics.agent_id(""))
-        return self._trunk.transport() if crowded and is_node else self._client(client_id)
+        return Connections(
+            coordinator=connect_coordinator(self._site, self._loop, self._on_trouble),
+            node=(lambda _: self._trunk.transport()) if crowded else self._client,
+            owner=self._client,
+        )
 
     def _client(self, client_id: str) -> Transport:
         return MqttTransport(self._loop, self._site.broker, client_id, self._on_trouble)

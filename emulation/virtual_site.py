@@ -10,8 +10,10 @@ from common.schema import Json
 from common.topics import Topics
 from common.transport import Transport
 from coordinator.core.settings import Settings
+from coordinator.core.site_state import SiteState
 from coordinator.service import CoordinatorService, Planner, Surroundings
 from coordinator.store import Store
+from emulation.bus import Bus
 from emulation.faults import Fault
 from emulation.parts import Workshop
 from emulation.switchboard import Switchboard
@@ -20,7 +22,18 @@ from node_agent.core.agent import Identity
 from node_agent.core.events import Connected
 from node_agent.service import AgentService
 
-COORDINATOR = "coordinator"
+
+@dataclass(frozen=True)
+class Connections:
+    """How each kind of client reaches the broker. Nodes and owners give their client id."""
+
+    coordinator: Callable[[SiteState], Transport]
+    node: Callable[[str], Transport]
+    owner: Callable[[str], Transport]
+
+    @classmethod
+    def through(cls, bus: Bus) -> "Connections":
+        return cls(lambda _: bus.transport(), lambda _: bus.transport(), lambda _: bus.transport())
 
 
 @dataclass(frozen=True)
@@ -29,8 +42,7 @@ class Stage:
 
     loop: Loop
     topics: Topics
-    connect: Callable[[str], Transport]
-    """Gives the transport for a client id."""
+    connect: Connections
     planner: Planner
     workshop: Workshop
     store: Store | None = None
@@ -46,7 +58,7 @@ class VirtualSite:
     def __init__(self, settings: Settings, stage: Stage) -> None:
         self._settings = settings
         self.stage = stage
-        self.switchboard = Switchboard(stage.connect)
+        self.switchboard = Switchboard()
         self._boots = itertools.count()
         self._agents: dict[str, AgentService] = {}
         self.world = World(settings.network, stage.loop)
@@ -71,7 +83,7 @@ class VirtualSite:
         boot, keys = f"{stage.boot_prefix}{next(self._boots)}", [bundles.public_key(settings.key)]
         identity = Identity(node, boot, keys, settings.timing, stage.sleep_s)
         hardware = stage.workshop(self.world, self.world.bodies[node])
-        transport = self.switchboard.transport(stage.topics.agent_id(node))
+        transport = self.switchboard.line(stage.connect.node(stage.topics.agent_id(node)))
         self._agents[node] = AgentService(identity, hardware, stage.loop, transport, stage.topics)
         self._agents[node].start()
 
@@ -114,8 +126,11 @@ class VirtualSite:
 
     def _new_coordinator(self) -> CoordinatorService:
         stage = self.stage
-        transport = self.switchboard.transport(stage.topics.client_id(COORDINATOR))
-        around = Surroundings(stage.loop, transport, stage.topics, stage.planner, stage.store)
+
+        def connect(state: SiteState) -> Transport:
+            return self.switchboard.line(stage.connect.coordinator(state))
+
+        around = Surroundings(stage.loop, connect, stage.topics, stage.planner, stage.store)
         service = CoordinatorService(self._settings, around)
         service.on_event = lambda record: self.on_event(record)  # noqa: PLW0108 - it is set later
         return service

@@ -113,7 +113,8 @@ class World:
         works = self._receiver_for(body) is not None
         if body.next_hop and body.receiver and works != body.link_works:
             body.link_works = works
-            body.receiver(Sent(body.next_hop, works, FAILURES_OF_A_BAD_LINK))
+            peer, run = body.next_hop, FAILURES_OF_A_BAD_LINK
+            body.receiver(Sent(peer, delivered=1) if works else Sent(peer, failed=run))
 
     def _way_from(self, host: Body) -> list[Body]:
         """The nodes that a host's data gets to."""

@@ -22,7 +22,7 @@ from coordinator.store import Store
 
 log = logging.getLogger(__name__)
 
-_WATCHED = (sites.CONFIG_FILE, sites.NETWORK_FILE, sites.ACCOUNTS_FILE)
+_WATCHED = (sites.CONFIG_FILE, sites.NETWORK_FILE, sites.LINKS_FILE, sites.ACCOUNTS_FILE)
 _WATCH_EVERY_S = 1
 
 
@@ -56,11 +56,9 @@ def _serve_until_changed(args: argparse.Namespace, store: Store) -> None:
             loop.stop()
         loop.call_at(loop.now() + _WATCH_EVERY_S, watch)
 
-    transport = connect_coordinator(site, loop)
     with contextlib.closing(SolverProcess(loop)) as planner:
-        around = Surroundings(loop, transport, site.topics, planner, store)
+        around = Surroundings(loop, connect_coordinator(site, loop), site.topics, planner, store)
         with contextlib.closing(CoordinatorService(settings, around)) as service:
-            transport.site = lambda: service.core.site
             service.on_event = _log_event
             log.info("Coordinating %d nodes through %s", len(settings.network.nodes), broker)
             service.start()

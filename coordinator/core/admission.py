@@ -13,6 +13,7 @@ The old plan runs throughout, so a failed attempt changes nothing.
 import math
 from dataclasses import replace
 
+from coordinator.core.detour import Detour
 from coordinator.core.events import Action, Solve, Solved
 from coordinator.core.jobs import Arrival, Job, Repair, Trial
 from coordinator.core.review import Review
@@ -78,6 +79,8 @@ class Admission:
         site = self._site
         if self._review.repair_is_due(now):
             return Repair(site)
+        if site.detours:
+            return Detour(site, site.detours.popleft())
         if queue := site.catalogue.having("queued"):
             return Arrival(site, queue[0])
         return Trial(site, site.catalogue.trials[0]) if site.catalogue.trials else None

@@ -2,11 +2,12 @@
 
 import itertools
 import math
-from collections import Counter, defaultdict
-from collections.abc import Container, Iterable
+from collections import Counter, defaultdict, deque
+from collections.abc import Collection, Container, Iterable
 
 from coordinator.core.catalogue import Catalogue
 from coordinator.core.events import Save, Send
+from coordinator.core.link_quality import LinkQuality
 from coordinator.core.probation import Probation
 from coordinator.core.records import Application, Changes, Memory, NodeRecord, SiteRecord
 from coordinator.core.roles import roles
@@ -41,6 +42,9 @@ class SiteState:
             self.members[node.id] = member
         self.links: dict[Hop, Probation] = {}
         """Those that have failed."""
+        self.link_quality = LinkQuality(self.timing)
+        self.detours: deque[Hop] = deque()
+        """Lossy links that await a search for a way round."""
         self.catalogue = Catalogue(memory)
         self.totals = Counter(saved.totals)
         self.plan = self._what_remains_of(Plan(saved.hosts, saved.routes))
@@ -92,7 +96,16 @@ class SiteState:
         }
         apps = {application.id: application.remainder(now) for application in applications}
         failed = frozenset(hop for hop, link in self.links.items() if now < link.until_s)
+        failed |= self._avoidable(nodes, failed)
         return Problem(self.topology, nodes, apps, self.plan, self.rules, failed)
+
+    def learn(self, now: float) -> list[Send]:
+        """Plan with what the links are now known to cost."""
+        if (learned := self.link_quality.learned) == self.topology.learned:
+            return []
+        self.topology = topology_of(self.topology.network, learned)
+        self.review_by(now)
+        return self._switch_to(self.plan, now)
 
     def propose(self, proposal: Plan | None) -> list[Send]:
         """Have nodes get ready for a plan, or stand down."""
@@ -122,6 +135,12 @@ class SiteState:
     def assign(self, node: str) -> list[Send]:
         assignment = self.members[node].assign(self._roles[node])
         return [Send(node, assignment)] if assignment else []
+
+    def _avoidable(self, nodes: Collection[str], failed: frozenset[Hop]) -> set[Hop]:
+        """The lossy links that the plan has left, but for those that are a node's only way."""
+        unused = self.link_quality.lossy.keys() - self.plan.routes.items()
+        connected = self.topology.reaching_a_sink(nodes, failed | unused) if unused else set()
+        return {hop for hop in unused if hop[0] in connected}
 
     def _has_work(self, node: str) -> bool:
         return any(node in self.plan.nodes_serving(app) for app in self.plan.hosts)

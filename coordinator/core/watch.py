@@ -4,7 +4,7 @@ import math
 
 from common.messages import CHUNK_BYTES, Chunk, Dismiss, Farewell, Fetch, Report, Uplink
 from coordinator.core.events import Action, CallRoll, Send, announce, notify
-from coordinator.core.probation import Probation
+from coordinator.core.link_watch import link_news
 from coordinator.core.roster import Member
 from coordinator.core.site_state import SiteState
 
@@ -107,7 +107,7 @@ class Watch:
             actions.append(self._camera_changed(member, report, now))
         return (
             actions
-            + self._link_news(member, report, now)
+            + link_news(self._site, member, report, last, now)
             + self._task_news(name, report, last, now)
         )
 
@@ -139,19 +139,6 @@ class Watch:
         member.camera_probation.begin(now)
         self._site.review_by(max(now, member.camera_probation.until_s))
         return announce(now, "can-sense", node=member.node.id)
-
-    def _link_news(self, member: Member, report: Report, now: float) -> list[Action]:
-        """Nothing tests an unused link, so a failed one is just tried again later."""
-        site, name, peer = self._site, member.node.id, report.bad_link
-        if peer is None or peer != site.plan.routes.get(name) or not member.converged:
-            return []
-        link = site.links.setdefault((name, peer), Probation(self._timing, pardons=0))
-        if now < link.until_s:
-            return []
-        link.fail(now)
-        link.begin(now)
-        site.check_by(now)
-        return [announce(now, "link-failed", node=name, peer=peer)]
 
     def _task_news(
         self, node: str, report: Report, last: Report | None, now: float

@@ -1,5 +1,6 @@
 """Edits `network.toml`, and keeps the operator's comments."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import tomlkit
@@ -8,13 +9,21 @@ from tomlkit.items import AoT, Table
 from common import files
 from common.errors import InputError
 from common.schema import Json, plain
+from coordinator.link_table import links_csv
 from coordinator.network import Network
+from coordinator.site import LINKS_FILE, NETWORK_FILE
 
 
-def network_toml(network: Network) -> str:
-    document = plain(network, with_defaults=True)
-    del document["nodes"]
-    return tomlkit.dumps(document | ({"nodes": plain(network.nodes)} if network.nodes else {}))
+def write_network(folder: Path, network: Network) -> None:
+    """Links go to a table of their own, since there may be tens of thousands."""
+    document = plain(replace(network, nodes=(), links=()), with_defaults=True)
+    del document["nodes"], document["links"]
+    if network.links:
+        files.write_atomically(folder / LINKS_FILE, links_csv(network.links).encode())
+        document["links"] = LINKS_FILE
+    if network.nodes:
+        document["nodes"] = plain(network.nodes)
+    files.write_atomically(folder / NETWORK_FILE, tomlkit.dumps(document).encode())
 
 
 def set_node(path: Path, node: str, fields: Json | None) -> None:
@@ -30,6 +39,7 @@ def set_node(path: Path, node: str, fields: Json | None) -> None:
     if fields is None:
         if index is not None:
             del nodes[index]
+        _unlink(document, node)
     elif index is None:
         nodes.append(tomlkit.item({"id": node, **fields}))
     else:
@@ -37,6 +47,14 @@ def set_node(path: Path, node: str, fields: Json | None) -> None:
     if not nodes:
         del document[key]
     files.write_atomically(path, tomlkit.dumps(document).encode())
+
+
+def _unlink(document: tomlkit.TOMLDocument, node: str) -> None:
+    links = document.get(_key(document, "links"))
+    if isinstance(links, list):
+        for index, link in reversed(list(enumerate(links))):
+            if node in (link[_key(link, "src")], link[_key(link, "dst")]):
+                del links[index]
 
 
 def _key(table: Table | tomlkit.TOMLDocument, key: str) -> str:

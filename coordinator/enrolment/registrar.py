@@ -1,8 +1,6 @@
 """Creates a site, and enrols and removes its nodes and owners."""
 
 import contextlib
-import fcntl
-import os
 import shutil
 from collections.abc import Iterator
 from dataclasses import replace
@@ -34,7 +32,7 @@ def create_site(folder: Path, config: SiteConfig, network: Network, key: Signing
         accounts = Accounts(accounts=(Account.new("coordinator", config.name), operator))
         ca = mosquitto.set_up(folder / mosquitto.FOLDER, broker)
         config = replace(config, broker=operator.login(broker).url(), ca=ca)
-    files.write_atomically(folder / sites.NETWORK_FILE, network_file.network_toml(network).encode())
+    network_file.write_network(folder, network)
     site = Site(folder, config)
     _save_accounts(site, accounts)
     # Last, so that a half-made folder is not a site.
@@ -133,12 +131,8 @@ def remove_viewer(site: Site, name: str) -> None:
 def _editing(site: Site) -> Iterator[None]:
     """One command at a time, or two could each drop the other's account."""
     site.require_own()
-    handle = os.open(site.folder, os.O_RDONLY)
-    try:
-        fcntl.flock(handle, fcntl.LOCK_EX)
+    with sites.locked(site.folder, wait=True):
         yield
-    finally:
-        os.close(handle)
 
 
 def _require_known(kind: Kind, name: str, known: list[str]) -> None:

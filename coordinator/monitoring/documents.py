@@ -12,6 +12,7 @@ from coordinator.core.roster import Member
 from coordinator.core.site_state import SiteState
 from coordinator.planning import accounting
 from coordinator.planning.plan import Plan
+from coordinator.planning.topology import Topology
 
 FINISHED_SHOWN = 100
 
@@ -27,9 +28,13 @@ class Load:
     """What a plan puts on the air."""
 
     plan: Plan
+    topology: Topology
     traffic_bps: Counter[str]
     busiest_airtime: float = 0
     busiest_link: str | None = None
+
+    def is_of(self, site: SiteState) -> bool:
+        return self.plan is site.plan and self.topology is site.topology
 
 
 def load_of(site: SiteState) -> Load:
@@ -39,9 +44,9 @@ def load_of(site: SiteState) -> Load:
     for app, _, host in plan.placements():
         traffic_bps.update(dict.fromkeys(plan.path(host), round(apps[app].rate_bps)))
     if not plan.routes:
-        return Load(plan, traffic_bps)
+        return Load(plan, topology, traffic_bps)
     share, link = accounting.busiest_link(topology, plan, apps, site.rules.airtime)
-    return Load(plan, traffic_bps, share, f"{link.sender} to {link.receiver}")
+    return Load(plan, topology, traffic_bps, share, f"{link.sender} to {link.receiver}")
 
 
 def site_document(site: SiteState, load: Load, now: float) -> Json:

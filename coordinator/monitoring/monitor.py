@@ -11,6 +11,7 @@ from common.topics import Topics
 from common.transport import Endpoint, Packet, Transport
 from coordinator.core.records import FINAL_STATES
 from coordinator.core.site_state import SiteState
+from coordinator.exclusive import ExclusiveTransport
 from coordinator.monitoring import documents
 from coordinator.monitoring.config import MonitoringConfig
 from coordinator.monitoring.home_assistant import BIRTH_TOPIC, Discovery
@@ -25,19 +26,20 @@ class MonitoredTransport:
     """A coordinator's `Transport` that also publishes its state, in wall time.
 
     A document goes out when something in it has happened, and every `refresh_s` for its figures.
-    `spare` is a second connection, used at the start to find what earlier coordinators left.
+    A second connection is used at the start, to find what earlier coordinators left.
     """
 
     def __init__(
         self,
-        inner: Transport,
-        spare: Transport,
+        site: SiteState,
+        connect: Callable[[], Transport],
         loop: LiveLoop,
         topics: Topics,
         config: MonitoringConfig,
     ) -> None:
-        self._inner = inner
-        self._spare = spare
+        self._site = site
+        self._inner = ExclusiveTransport(connect(), loop, topics)
+        self._spare = connect()
         self._loop = loop
         self._topics = topics
         self._refresh_s, self._home_assistant = config.refresh_s, config.home_assistant
@@ -48,8 +50,6 @@ class MonitoredTransport:
         self._announced: set[str] = set()
         self._load: documents.Load | None = None
         self._connection: object = None
-        self.site: Callable[[], SiteState] | None = None
-        """Set before opening."""
 
     def open(self, endpoint: Endpoint) -> None:
         def connected() -> None:
@@ -90,18 +90,18 @@ class MonitoredTransport:
             self._announce()
 
     def _announce(self) -> None:
-        if not (self._home_assistant and self.site):
+        if not self._home_assistant:
             return
-        for node in self.site().topology.nodes.values():
+        for node in self._site.topology.nodes.values():
             for topic, document in self._discovery.documents(node):
                 self._announced.add(topic)
                 self._inner.publish(Packet(topic, encode_json(document), retained=True))
 
     def _look(self, connection: object) -> None:
-        if connection is not self._connection or self.site is None:
+        if connection is not self._connection:
             return
-        site, now = self.site(), self._loop.now()
-        if self._load is None or self._load.plan is not site.plan:
+        site, now = self._site, self._loop.now()
+        if self._load is None or not self._load.is_of(site):
             self._load = documents.load_of(site)
         current = dict(documents.documents(site, self._load, self._topics, now))
         for topic, document in current.items():

@@ -2,8 +2,6 @@
 
 import argparse
 import contextlib
-import fcntl
-import os
 import shlex
 import sys
 import tempfile
@@ -91,10 +89,8 @@ def up(args: argparse.Namespace) -> None:
 def _claim(folder: Path, stack: contextlib.ExitStack) -> SigningKey:
     """Take the folder for this run. An earlier testbed's key is kept, so its bundles still work."""
     folder.mkdir(parents=True, exist_ok=True)
-    handle = os.open(folder, os.O_RDONLY)
-    stack.callback(os.close, handle)
     try:
-        fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        stack.enter_context(sites.locked(folder, wait=False))
     except BlockingIOError:
         cure = "Stop that one, or choose another folder with --site."
         raise InputError("a testbed is running here", cure, file=folder) from None

@@ -179,6 +179,7 @@ class AgentCore:
             camera_fault=self._camera.fault,
             refusal=self._identity.refusal[:LONGEST_FAULT],
             bad_link=self._forwarder.bad_link,
+            link=self._forwarder.link,
             asleep=self._sleep.asleep,
             tasks=self._statuses(),
             missing=self._fetcher.missing,

@@ -81,8 +81,10 @@ class Sent:
     """The next hop has acknowledged frames, or the radio has given up on them."""
 
     peer: str
-    delivered: bool
-    frames: int = 1
+    delivered: int = 0
+    failed: int = 0
+    blocked: int = 0
+    """Given up because the channel stayed busy, which says nothing of the link."""
 
 
 @dataclass(frozen=True)

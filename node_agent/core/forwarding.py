@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from common.messages import Route
+from common.messages import LinkCount, Route
 from common.timing import Timing
 from node_agent.core import frames
 from node_agent.core.events import Action, Aim, Deliver, Sent, Transmit
@@ -18,14 +18,21 @@ class Forwarder:
         self._joiner = frames.Joiner(timing)
         self._sink = False
         self._route: Route | None = None
-        self._failures_in_a_row = 0
+        self._delivered = self._failed = self._failures_in_a_row = 0
         self.bad_link: str | None = None
         """The next hop, while frame after frame to it fails."""
+
+    @property
+    def link(self) -> LinkCount | None:
+        if self._route is None or not self._delivered + self._failed:
+            return None
+        return LinkCount(peer=self._route.node, delivered=self._delivered, failed=self._failed)
 
     def converge(self, route: Route | None, *, sink: bool) -> list[Action]:
         changed = route != self._route
         if (route and route.node) != (self._route and self._route.node):
-            self.bad_link, self._failures_in_a_row = None, 0
+            self.bad_link = None
+            self._delivered = self._failed = self._failures_in_a_row = 0
         self._route, self._sink = route, sink
         return [Aim(route)] if changed else []
 
@@ -45,12 +52,14 @@ class Forwarder:
         return [Transmit(frame._replace(hops_left=frame.hops_left - 1).encode())]
 
     def sent(self, event: Sent) -> None:
-        if not event.delivered:
-            self._counters["frames_failed"] += event.frames
+        if undelivered := event.failed + event.blocked:
+            self._counters["frames_failed"] += undelivered
         # The radio's queue may still hold frames for an earlier next hop.
         if self._route and event.peer == self._route.node:
+            self._delivered += event.delivered
+            self._failed += event.failed
             self._failures_in_a_row = (
-                0 if event.delivered else self._failures_in_a_row + event.frames
+                0 if event.delivered else self._failures_in_a_row + event.failed
             )
             self.bad_link = (
                 event.peer if self._failures_in_a_row >= FAILURES_OF_A_BAD_LINK else None

@@ -138,10 +138,10 @@ class UdpRadio:
 
     def _settle(self, emit: Emit, *, delivered: bool) -> None:
         with self._lock:
-            sent = Sent(self._peer, delivered, self._unanswered)
+            peer, frames = self._peer, self._unanswered
             self._unanswered, self._give_up_s = 0, math.inf
-        if sent.frames:
-            emit(sent)
+        if frames:
+            emit(Sent(peer, delivered=frames) if delivered else Sent(peer, failed=frames))
 
 
 def _host_and_port(address: str) -> tuple[str, int]:

@@ -22,7 +22,8 @@ log = logging.getLogger(__name__)
 
 USUAL_BAUDS = (115_200, 9600)  # the one to use, and the factory's
 RETRY_PAUSE_S = 0.02  # at most: a few frames' air time, so that hidden senders fall out of step
-_WORTH_RETRYING = (None, 0x01, 0x02)  # no status, no acknowledgement, a busy channel
+_DELIVERED, _UNACKNOWLEDGED, _CHANNEL_BUSY = 0x00, 0x01, 0x02
+_WORTH_RETRYING = (None, _UNACKNOWLEDGED, _CHANNEL_BUSY)
 _CLOSE_S = 5
 _LEVELS = Rule(
     lambda levels: len(levels) in range(1, 6) and list(levels) == sorted(levels),
@@ -153,7 +154,12 @@ class XBeeRadio:
                 module.set_level(link.level)
                 status = module.transmit(link.address, frame)
         finally:
-            self._emit(Sent(peer, delivered=status == 0))
+            if status == _CHANNEL_BUSY:
+                self._emit(Sent(peer, blocked=1))
+            else:
+                self._emit(
+                    Sent(peer, delivered=1) if status == _DELIVERED else Sent(peer, failed=1)
+                )
 
     def _sit_out(self, bell: Doorbell) -> None:
         """Frames fail at once while there is no module, rather than arrive long after."""
@@ -161,7 +167,7 @@ class XBeeRadio:
         while self._bell is bell and (left_s := deadline_s - time.monotonic()) > 0:
             self._tell_overflows()
             while self._queue:
-                self._emit(Sent(self._queue.popleft()[0], delivered=False))
+                self._emit(Sent(self._queue.popleft()[0], failed=1))
             bell.wait(None, left_s)
 
     def _tell_overflows(self) -> None:

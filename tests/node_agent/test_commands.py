@@ -10,7 +10,7 @@ from emulation.embedded_broker import free_port
 from node_agent.cli import main
 from node_agent.drivers.suspend_command import SuspendCommand
 from tests.support.builders import TRUSTED
-from tests.support.real_site import free_udp_port
+from tests.support.ports import free_udp_port
 from tests.support.waiting import PATIENCE_S
 
 

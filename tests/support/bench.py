@@ -14,7 +14,7 @@ from emulation.bus import Bus
 from emulation.clocks import VirtualLoop
 from emulation.faults import Fault
 from emulation.parts import modelled_hardware
-from emulation.virtual_site import Stage, VirtualSite
+from emulation.virtual_site import Connections, Stage, VirtualSite
 from tests.support.builders import KEY, example
 
 
@@ -52,7 +52,7 @@ class Bench:
         self.events, self.replies = [], {}
         self._ids = itertools.count()
         self.store = Store()
-        parts = (self.bus.transport, self.planner, workshop, self.store)
+        parts = (Connections.through(self.bus), self.planner, workshop, self.store)
         stage = Stage(self.loop, self.topics, *parts, sleep_s=sleep_s)
         settings = Settings(network, KEY, **settings)
         self.site = VirtualSite(settings, stage)

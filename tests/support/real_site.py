@@ -2,7 +2,6 @@
 
 import json
 import shutil
-import socket
 from dataclasses import replace
 
 import tomlkit
@@ -15,13 +14,8 @@ from tests.support import needs
 from tests.support.brokers import Mosquitto
 from tests.support.commands import Daemon, run
 from tests.support.listener import Listener
+from tests.support.ports import free_udp_port
 from tests.support.waiting import until
-
-
-def free_udp_port():
-    with socket.socket(type=socket.SOCK_DGRAM) as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
 
 
 class RealSite:

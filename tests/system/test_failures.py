@@ -6,7 +6,7 @@ import signal
 from coordinator.network import Network
 from tests.support.builders import fork, node
 from tests.support.commands import all_gone, run
-from tests.support.real_site import free_udp_port
+from tests.support.ports import free_udp_port
 from tests.support.waiting import until
 
 

@@ -25,9 +25,7 @@ class Events(list):
 
     def dropped(self, why):
         if why == "failed":
-            return sum(
-                each.frames for each in self if isinstance(each, Sent) and not each.delivered
-            )
+            return sum(each.failed + each.blocked for each in self if isinstance(each, Sent))
         return self.count(Dropped(f"frames_{why}"))
 
     def wait(self, condition):

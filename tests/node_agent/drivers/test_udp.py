@@ -1,4 +1,3 @@
-import socket
 import threading
 from contextlib import ExitStack
 
@@ -6,24 +5,17 @@ import pytest
 
 from node_agent.drivers import registry
 from tests.node_agent.drivers.helpers import Events, route
+from tests.support.ports import free_udp_port
 
 
 def build(listen, port):
     return registry.build("radio", {"driver": "udp", "listen": listen, "port": port})
 
 
-def free_port(listen):
-    with socket.socket(
-        socket.AF_INET6 if ":" in listen else socket.AF_INET, socket.SOCK_DGRAM
-    ) as s:
-        s.bind((listen, 0))
-        return s.getsockname()[1]
-
-
 @pytest.fixture
 def start():
     def opened(listen="127.0.0.1"):
-        port = free_port(listen)
+        port = free_udp_port(listen)
         radio, events = build(listen, port), Events()
         radio.open(events)
         stack.callback(radio.close)
@@ -44,7 +36,7 @@ def start():
 )
 def test_frames_arrive(start, near, far, address):
     try:
-        free_port(near), free_port(far)
+        free_udp_port(near), free_udp_port(far)
     except OSError:
         pytest.skip("needs IPv6 on loopback")
     (radio, events, _), (_, far_events, port) = start(near), start(far)
@@ -53,9 +45,9 @@ def test_frames_arrive(start, near, far, address):
     for frame in frames:
         radio.send(frame)
     far_events.wait(lambda: len(far_events) == 3)
-    events.wait(lambda: sum(sent.frames for sent in events) == 3)
+    events.wait(lambda: sum(sent.delivered for sent in events) == 3)
     assert far_events.heard == frames
-    assert {(sent.peer, sent.delivered) for sent in events} == {("next", True)}
+    assert {(sent.peer, sent.failed) for sent in events} == {("next", 0)}
 
 
 @pytest.mark.parametrize("address", ["", "localhost", "127.0.0.1:x", "127.0.0.1:70000", "[::1]:0"])
