@@ -43,7 +43,10 @@ def read_bytes(path: Path) -> bytes:
 
 def read_text(path: Path) -> str:
     """The file's text with plain line ends, whichever Unicode encoding it was saved in."""
-    data = read_bytes(path)
+    return decode_text(read_bytes(path), path)
+
+
+def decode_text(data: bytes, path: Path) -> str:
     encoding = _encoding_of(data)
     try:
         text = data.decode(encoding)

@@ -41,7 +41,7 @@ class NodeNames:
 
 
 def read_links(
-    path: Path, ids: Iterable[str] | None, channel: int | None = None
+    path: Path, ids: Iterable[str] | None, channel: int | None = None, text: str | None = None
 ) -> tuple[MeasuredLink, ...]:
     """The links among `ids`, or all. A survey may cover more nodes than a site still has."""
     pdr_columns = _PDR_COLUMNS if channel is None else (f"pdr_ch{channel}",)
@@ -54,7 +54,9 @@ def read_links(
             raise InputError(f"there is no column {pdr_columns[0]}", cure, place=f"line {line}")
 
     with in_file(path):
-        table = tables.with_header(tables.lines_of(files.read_text(path)), {"src", "dst"}, check)
+        table = tables.with_header(
+            tables.lines_of(text or files.read_text(path)), {"src", "dst"}, check
+        )
         if not table or not table[1]:
             raise InputError("there are no links", _SHAPE)
         columns, rows = table

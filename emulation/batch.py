@@ -7,18 +7,20 @@ from nacl.signing import SigningKey
 
 from common.loop import Loop
 from common.schema import Json
-from common.timing import Timing
+from common.timing import INSTANT_S, Timing
 from common.topics import Topics
 from coordinator import packing
 from coordinator.core.events import Solved
 from coordinator.core.settings import Settings
-from coordinator.planning.planner import decide
+from coordinator.planning.planner import decide, warm_up
 from coordinator.planning.problem import Problem, Rules
 from coordinator.store import Store
 from emulation.bus import Bus
 from emulation.clocks import VirtualLoop
 from emulation.parts import modelled_hardware
 from emulation.playback import Listener, Playback
+from emulation.radio.media import medium_for
+from emulation.radio.settings import PacketRadio
 from emulation.scenario import Scenario
 from emulation.virtual_site import Connections, Stage, VirtualSite
 
@@ -32,6 +34,7 @@ class InstantPlanner:
     def __init__(self, loop: Loop) -> None:
         self._loop = loop
         self.total_s = 0.0
+        warm_up()
 
     def solve(self, problem: Problem, done: Callable[[Solved], object]) -> None:
         started = time.perf_counter()
@@ -40,21 +43,30 @@ class InstantPlanner:
         self._loop.call_soon(lambda: done(solved))
 
 
-def run_scenario(scenario: Scenario, rules: Rules, listener: Listener = lambda _: None) -> Json:
-    """Give the listener each event of the run log, and return the summary."""
+def run_scenario(
+    scenario: Scenario,
+    rules: Rules,
+    listener: Listener = lambda _: None,
+    radio: PacketRadio | None = None,
+) -> Json:
+    """Give the listener each event of the run log, and return the summary.
+
+    Without `radio`, the medium is the fluid.
+    """
     key = SigningKey.generate()
     loop = VirtualLoop()
     planner = InstantPlanner(loop)
     restarts = any(fault.kind == "coordinator-restart" for fault in scenario.faults)
     store = Store() if restarts else None
-    stage = Stage(
-        loop, Topics("run"), Connections.through(Bus(loop)), planner, modelled_hardware, store
-    )
+    medium = medium_for(radio, lambda play: loop.call_at(loop.now() + INSTANT_S, play))
+    connect = Connections.through(Bus(loop))
+    stage = Stage(loop, Topics("run"), connect, planner, modelled_hardware, store, medium=medium)
     site = VirtualSite(Settings(scenario.network, key, rules, TIMING, throttled=False), stage)
     bundle = packing.pack(packing.locate("example:motion"), key)
     playback = Playback(scenario, [bundle], site, listener)
     playback.open()
     site.start()
     loop.run_while(lambda: not playback.done)
+    summary = playback.summary()
     listener({"format": 1, "t": loop.now(), "event": "end", "energy_j": site.world.energies_j()})
-    return playback.summary() | {"solve_s": planner.total_s}
+    return summary | {"solve_s": planner.total_s}

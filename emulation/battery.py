@@ -43,7 +43,7 @@ class VirtualBattery:
         return Measured(None if self._node.sink else self.energy_j)
 
     def set_load(self, tasks_w: float, *, active: bool) -> None:  # noqa: ARG002 - tasks are seen running
-        self._spend(self._costs.activation_j if active and not self._active else 0)
+        self.spend(self._costs.activation_j if active and not self._active else 0)
         self._active = active
         self._changed()
 
@@ -61,12 +61,12 @@ class VirtualBattery:
         self._changed()
 
     def receive_task(self) -> None:
-        self._spend(self._costs.move_j)
+        self.spend(self._costs.move_j)
 
     def set_working_draw(self, draw_w: float, *, powered: bool) -> None:
         """What processing, sending and receiving take."""
         if (draw_w, powered) != (self._working_w, self._powered):
-            self._spend(0)
+            self.spend(0)
             self._working_w, self._powered = draw_w, powered
 
     def _draw_w(self) -> float:
@@ -76,6 +76,6 @@ class VirtualBattery:
     def _level_j(self) -> float:
         return self._energy_j - self._draw_w() * (self._loop.now() - self._since_s)
 
-    def _spend(self, joules: float) -> None:
+    def spend(self, joules: float) -> None:
         self._energy_j = self._level_j() - (0 if self._node.sink else joules)
         self._since_s = self._loop.now()

@@ -1,8 +1,9 @@
 """Time that jumps from event to event, and time that runs fast and can pause."""
 
+import contextlib
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 from common.loop import Callback, Loop
 
@@ -58,6 +59,15 @@ class ScenarioClock:
         if self._resumed_wall_s is not None:
             self.resume()
         self.speed = speed
+
+    @contextlib.contextmanager
+    def held(self) -> Iterator[None]:
+        """Stand still, then go on only if it was running."""
+        running = self._resumed_wall_s is not None
+        self.pause()
+        yield
+        if running:
+            self.resume()
 
     def pause(self) -> None:
         self._paused_at_s, self._resumed_wall_s = self.now(), None

@@ -29,7 +29,7 @@ class VirtualRadio:
 
     def aim(self, route: Route | None) -> None:
         body, peer = self._body, route.node if route else None
-        body.next_hop, body.link_works = peer, body.link_works or peer != body.next_hop
+        body.route, body.link_works = route, body.link_works or peer != body.next_hop
         self._world.changed()
 
     def send(self, frame: bytes) -> None:

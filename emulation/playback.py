@@ -74,7 +74,7 @@ class Playback:
             "cut_by_flat_battery": len(world.cut_short),
             "moves": counts["moves"],
             "activations": counts["activations"],
-            "delivery_ratio": world.delivery_ratio,
+            **world.medium.summary(),
             "rejections": self._tally("reason"),
             "statuses": self._tally("status"),
             "energy_left_j": sum(world.energies_j().values()),

@@ -2,7 +2,7 @@
 
 import itertools
 import json
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Annotated, TypeVar
 
@@ -12,6 +12,7 @@ from common.schema import Json, between, plain, require_unique
 from coordinator.link_table import parse_network
 from coordinator.network import App, Network
 from emulation.faults import Fault
+from emulation.radio.settings import AirSettings
 
 T = TypeVar("T")
 
@@ -31,6 +32,7 @@ class Arrival(App):
 class Scenario(Network):
     """Everything that a run depends on."""
 
+    air: AirSettings = field(default=AirSettings())
     apps: tuple[Arrival, ...] = ()
     faults: tuple[Fault, ...] = ()
 
@@ -78,4 +80,4 @@ def _id_first(row: Json) -> Json:
 
 
 def _narrowed(record: object, kind: type[T]) -> T:
-    return kind(**{field.name: getattr(record, field.name) for field in fields(kind)})  # type: ignore[arg-type]
+    return kind(**{each.name: getattr(record, each.name) for each in fields(kind)})  # type: ignore[arg-type]

@@ -18,7 +18,9 @@ _COLOURS = {
     "suspended": "red",
     "lost": "red",
     "failed": "red",
+    "lossy": "yellow",
 }
+_WORST_SHOWN = 10
 _RESULT_EVERY_S = 2
 _PROGRESS_EVERY_S = 10
 
@@ -93,9 +95,31 @@ class RunProgress:
 
 
 def summary_text(summary: Json) -> str:
-    def shown(value: object) -> str:
+    def shown(key: str, value: object) -> str:
+        if key == "latency_s" and isinstance(value, dict):
+            return ", ".join(f"{name} {seconds:.3f}" for name, seconds in value.items())
         if isinstance(value, dict):
-            return ", ".join(f"{count} {name}" for name, count in value.items()) or "none"
-        return f"{round(value, 3):,}" if isinstance(value, float) else str(value)
+            return ", ".join(f"{n:,} {name}" for name, n in value.items() if n) or "none"
+        if isinstance(value, int | float):
+            return f"{round(value, 4 if key == 'delivery_ratio' else 3):,}"
+        return "none" if value is None else str(value)
 
-    return "\n".join(f"{key:<21}{shown(value)}" for key, value in summary.items())
+    lines = [f"{k:<21}{shown(k, value)}" for k, value in summary.items() if k != "applications"]
+    return "\n".join(lines + _application_lines(summary.get("applications", {})))
+
+
+def _application_lines(apps: Json) -> list[str]:
+    if not apps:
+        return []
+    worst = sorted(apps, key=lambda name: apps[name]["delivery_ratio"])[:_WORST_SHOWN]
+    width = max(20, *map(len, worst))
+    lines = ["", f"{'application':<{width}} delivered  mean ms   p95 ms  most lost to"]
+    for name in worst:
+        latency, losses = apps[name]["latency_s"], apps[name]["losses"]
+        mean, p95 = (f"{1000 * latency[key]:.1f}" if latency else "" for key in ("mean", "p95"))
+        cause = max(losses, key=losses.get) if any(losses.values()) else ""
+        ratio = apps[name]["delivery_ratio"]
+        lines.append(f"{name:<{width}} {ratio:>9.2%} {mean:>8} {p95:>8}  {cause}".rstrip())
+    if len(apps) > len(worst):
+        lines.append(f"These are the worst of {len(apps)}. --json gives all.")
+    return lines

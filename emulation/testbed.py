@@ -12,7 +12,7 @@ from pathlib import Path
 from common.bundles import public_key
 from common.command_line import CommandError
 from common.errors import InputError
-from common.loop import LiveLoop
+from common.loop import Callback, LiveLoop
 from common.mqtt import MqttTransport
 from common.schema import Json
 from common.strict_json import parse_json
@@ -28,6 +28,8 @@ from coordinator.store import Store
 from emulation.clocks import ScenarioClock
 from emulation.parts import LiveWorkshop
 from emulation.playback import Listener, Playback
+from emulation.radio.media import medium_for
+from emulation.radio.settings import PacketRadio
 from emulation.remote import Remote
 from emulation.scenario import Scenario
 from emulation.trunk import Trunk
@@ -42,6 +44,7 @@ MOST_OWN_CONNECTIONS = 100
 _OPEN_FILES = 8192
 _START_S = 60
 _LAST_RESULTS_S = 0.5
+_SETTLE_S = 0.1
 _EXAMPLES = ("example:motion", "example:thumbnails")
 
 
@@ -83,7 +86,7 @@ class Testbed:
         self._ready, self._trouble = False, ""
         self._results = self._result_bytes = 0
 
-    def play(self, *, exit_when_done: bool) -> Json:
+    def play(self, radio: PacketRadio | None, *, exit_when_done: bool) -> Json:
         """Until interrupted, or until the scenario is over. Returns the summary."""
         _allow_open_files()
         site, loop, key = self._site, self._loop, self._site.signing_key()
@@ -99,6 +102,7 @@ class Testbed:
             store = stack.enter_context(contextlib.closing(Store()))
             run_id = os.urandom(3).hex()
             stage = Stage(loop, site.topics, self._connections(), planner, workshop, store, run_id)
+            stage = replace(stage, medium=medium_for(radio, self._once_settled))
             virtual = stack.enter_context(contextlib.closing(VirtualSite(settings, stage)))
             remote = Remote(virtual, self._clock, self._client(site.topics.client_id("remote")))
             stack.enter_context(contextlib.closing(remote)).open()
@@ -134,6 +138,15 @@ class Testbed:
                 "delivery_ratio": self._result_bytes / produced if produced else 1,
                 "results_delivered": self._results,
             }
+
+    def _once_settled(self, play: Callback) -> None:
+        """Agents hear of a plan one by one. The clock stands still while a window is played."""
+
+        def play_held() -> None:
+            with self._clock.held():
+                play()
+
+        self._loop.after_wall_time(_SETTLE_S, play_held)
 
     def _connections(self) -> Connections:
         crowded = len(self._scenario.nodes) > MOST_OWN_CONNECTIONS

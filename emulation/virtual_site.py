@@ -16,8 +16,9 @@ from coordinator.store import Store
 from emulation.bus import Bus
 from emulation.faults import Fault
 from emulation.parts import Workshop
+from emulation.radio.fluid import FluidMedium
 from emulation.switchboard import Switchboard
-from emulation.world import World
+from emulation.world import Medium, World
 from node_agent.core.agent import Identity
 from node_agent.core.events import Connected
 from node_agent.service import AgentService
@@ -50,6 +51,7 @@ class Stage:
     boot_prefix: str = ""
     """Tells this run's boots from those in a broker's retained messages."""
     sleep_s: float | None = None
+    medium: Callable[[World], Medium] = FluidMedium
 
 
 class VirtualSite:
@@ -61,7 +63,7 @@ class VirtualSite:
         self.switchboard = Switchboard()
         self._boots = itertools.count()
         self._agents: dict[str, AgentService] = {}
-        self.world = World(settings.network, stage.loop)
+        self.world = World(settings.network, stage.loop, stage.medium)
         self.world.on_flat = self.power_off
         self.on_event: Callable[[Json], object] = lambda _: None
         self.coordinator = self._new_coordinator()

@@ -1,20 +1,20 @@
-"""The physical side of an emulated site: batteries, and the paper's fluid radio.
+"""The physical side of an emulated site: its nodes, their batteries, and a medium between them.
 
 The world knows nothing of plans. It sees which tasks the agents run and where they aim their
-radios, lets each task's data flow that way, and charges the batteries along it.
+radios, has the medium carry each task's data that way, and charges the batteries along it.
 """
 
 import math
-from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from typing import Protocol
 
 from common.loop import Alarm, Loop
-from common.messages import Task
+from common.messages import Route, Task
+from common.schema import Json
 from coordinator.network import Network, Node
 from emulation.battery import VirtualBattery
-from node_agent.core.events import CameraState, Heard, Sent
-from node_agent.core.forwarding import FAILURES_OF_A_BAD_LINK
+from node_agent.core.events import CameraState, Heard
 from node_agent.hardware import Emit
 
 BROKEN_CAMERA = "the camera gives no frames"
@@ -27,22 +27,39 @@ class Body:
     node: Node
     battery: VirtualBattery
     powered: bool = True
-    next_hop: str | None = None
+    route: Route | None = None
     tasks: dict[int, Task] = field(default_factory=dict)
     receiver: Emit | None = None
     """Its agent's ear, while it has one."""
     camera_works: bool = True
     camera_on: bool = False
     link_works: bool = True
-    """What its agent was last told of its next hop."""
+    """What a fluid last told its agent of its next hop."""
+
+    @property
+    def next_hop(self) -> str | None:
+        return self.route.node if self.route else None
+
+
+class Medium(Protocol):
+    """Carries the data that tasks declare."""
+
+    def flow(self) -> Mapping[str, float]:
+        """Take in the world as it now is, and give the watts that each node's radio draws."""
+
+    def carries(self, sender: Body, receiver: Body) -> bool:
+        """Whether one real frame gets across."""
+
+    def summary(self) -> Json:
+        """The run so far, with at least its `delivery_ratio`."""
 
 
 class World:
     """Whoever alters a `Body` calls `changed`."""
 
-    def __init__(self, network: Network, loop: Loop) -> None:
-        self._radio = network.radio
-        self._loop = loop
+    def __init__(self, network: Network, loop: Loop, medium: Callable[["World"], Medium]) -> None:
+        self.network = network
+        self.loop = loop
         self.bodies = {
             node.id: Body(node, VirtualBattery(node, network.costs, loop, self.changed))
             for node in network.nodes
@@ -50,22 +67,11 @@ class World:
         self.on_flat: Callable[[str], object] = lambda _: None
         self.cut_short: set[str] = set()
         """Applications that lost a host or a relay to a flat battery."""
-        self._produced_bits = self._delivered_bits = 0.0
-        self._produced_bps = self._delivered_bps = 0.0
-        self._since_s = loop.now()
         self._broken_links: set[frozenset[str]] = set()
         self._stale = False
         self._flat_alarm = Alarm(loop, self._refresh)
+        self.medium = medium(self)
         self.changed()
-
-    @property
-    def delivery_ratio(self) -> float:
-        self._count_bits()
-        return self._delivered_bits / self._produced_bits if self._produced_bits else 1
-
-    @property
-    def all_data_arrives(self) -> bool:
-        return self._delivered_bps == self._produced_bps
 
     def energies_j(self) -> dict[str, float]:
         bodies = self.bodies.items()
@@ -75,12 +81,12 @@ class World:
         """Flows are worked out once, later in the same instant."""
         if not self._stale:
             self._stale = True
-            self._loop.call_soon(self._refresh)
+            self.loop.call_soon(self._refresh)
 
     def revive(self, node: str) -> bool:
         """Power a node, with a mended camera, unless its battery is flat."""
         body = self.bodies[node]
-        body.powered, body.camera_works = body.battery.flat_s > self._loop.now(), True
+        body.powered, body.camera_works = body.battery.flat_s > self.loop.now(), True
         self.changed()
         return body.powered
 
@@ -98,79 +104,43 @@ class World:
 
     def transmit(self, sender: Body, frame: bytes) -> None:
         """Carry a real frame. Its energy is already counted in the flow."""
-        peer = self._receiver_for(sender)
-        if peer and (emit := peer.receiver):
-            self._loop.call_soon(lambda: emit(Heard(frame)))
+        peer = self.receiver_for(sender)
+        if peer and (emit := peer.receiver) and self.medium.carries(sender, peer):
+            self.loop.call_soon(lambda: emit(Heard(frame)))
 
-    def _receiver_for(self, sender: Body) -> Body | None:
-        peer = self.bodies.get(sender.next_hop) if sender.next_hop else None
-        if peer is None or frozenset((sender.node.id, peer.node.id)) in self._broken_links:
-            return None
-        return peer if peer.powered and _apart_m(sender, peer) < self._radio.range_m else None
+    def joins(self, sender: str, receiver: str) -> bool:
+        """Whether no fault keeps the one from reaching the other."""
+        broken = frozenset((sender, receiver)) in self._broken_links
+        return not broken and self.bodies[receiver].powered
 
-    def _tell_of_link(self, body: Body) -> None:
-        """A fluid has no frames to lose, so its sender learns of a dead link at once."""
-        works = self._receiver_for(body) is not None
-        if body.next_hop and body.receiver and works != body.link_works:
-            body.link_works = works
-            peer, run = body.next_hop, FAILURES_OF_A_BAD_LINK
-            body.receiver(Sent(peer, delivered=1) if works else Sent(peer, failed=run))
+    def receiver_for(self, sender: Body) -> Body | None:
+        peer = self.bodies.get(sender.next_hop or "")
+        return peer if peer and self.joins(sender.node.id, peer.node.id) else None
 
-    def _way_from(self, host: Body) -> list[Body]:
-        """The nodes that a host's data gets to."""
+    def way_from(self, host: Body) -> list[Body]:
+        """The nodes that a host's data is sent through."""
         way = [host]
         while not way[-1].node.sink and len(way) <= len(self.bodies):
-            if (peer := self._receiver_for(way[-1])) is None:
+            if (peer := self.receiver_for(way[-1])) is None:
                 break
             way.append(peer)
         return way
 
     def _refresh(self) -> None:
         self._stale = False
-        self._count_bits()
         for body in self.bodies.values():
-            if body.powered and body.battery.flat_s <= self._loop.now():
+            if body.powered and body.battery.flat_s <= self.loop.now():
                 self._run_flat(body)
-        draws_w = self._flow()
+        radios_w = self.medium.flow()
         for name, body in self.bodies.items():
-            body.battery.set_working_draw(draws_w[name], powered=body.powered)
+            tasks_w = sum(task.power_w for task in body.tasks.values()) if body.tasks else 0
+            body.battery.set_working_draw(tasks_w + radios_w.get(name, 0), powered=body.powered)
         powered = (body for body in self.bodies.values() if body.powered)
         self._flat_alarm.set(min((body.battery.flat_s for body in powered), default=math.inf))
 
-    def _flow(self) -> dict[str, float]:
-        draws_w: dict[str, float] = defaultdict(float)
-        self._produced_bps = self._delivered_bps = 0
-        for host in self.bodies.values():
-            if not host.tasks:
-                continue
-            rate_bps = sum(task.rate_bps for task in host.tasks.values())
-            draws_w[host.node.id] += sum(task.power_w for task in host.tasks.values())
-            self._produced_bps += rate_bps
-            if not host.camera_works:
-                continue
-            way = self._way_from(host)
-            for body in way:
-                self._tell_of_link(body)
-                if body.next_hop in self.bodies:
-                    length_m = _apart_m(body, self.bodies[body.next_hop])
-                    draws_w[body.node.id] += self._radio.send_j_per_bit(length_m) * rate_bps
-            for body in way[1:]:
-                draws_w[body.node.id] += self._radio.rx_j_per_bit * rate_bps
-            self._delivered_bps += rate_bps if way[-1].node.sink else 0
-        return draws_w
-
     def _run_flat(self, body: Body) -> None:
         for host in self.bodies.values():
-            if any(each is body for each in self._way_from(host)):
+            if any(each is body for each in self.way_from(host)):
                 self.cut_short.update(task.app for task in host.tasks.values())
         body.powered = False
         self.on_flat(body.node.id)
-
-    def _count_bits(self) -> None:
-        elapsed_s, self._since_s = self._loop.now() - self._since_s, self._loop.now()
-        self._produced_bits += self._produced_bps * elapsed_s
-        self._delivered_bits += self._delivered_bps * elapsed_s
-
-
-def _apart_m(one: Body, other: Body) -> float:
-    return math.dist(one.node.position, other.node.position)

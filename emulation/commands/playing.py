@@ -3,29 +3,53 @@
 import argparse
 import contextlib
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from common.command_line import duration_s, whole_number
 from common.errors import InputError
 from common.schema import Json
 from coordinator.commands import options
+from emulation.commands import air
 from emulation.playback import Listener
 from emulation.terminal import summary_text
 
 
-def add_options(parser: argparse.ArgumentParser) -> None:
+def add_options(parser: argparse.ArgumentParser, *, live: bool) -> None:
     options.add_rules(parser)
-    parser.add_argument("--radio", choices=["fluid"], default="fluid", help="the radio's model")
+    air.add_options(parser, live=live)
     parser.add_argument(
         "--horizon",
         type=duration_s,
         metavar="DURATION",
         help="how long the batteries should serve; the paper's policies do not read it",
     )
-    parser.add_argument("--seed", type=whole_number, help="the solver's random seed (default: 0)")
+    parser.add_argument(
+        "--seed", type=whole_number, help="for the solver and the radio (default: 0)"
+    )
     parser.add_argument("--log", type=Path, metavar="FILE", help="write the events as JSON Lines")
     options.add_json(parser)
+
+
+def require_own_files(
+    outputs: Mapping[str, Path | None], inputs: Mapping[str, Path | None]
+) -> None:
+    """Each is named by what it holds."""
+    taken = {name: path for name, path in inputs.items() if path}
+    for name, path in outputs.items():
+        if path is None:
+            continue
+        for other, its_path in taken.items():
+            both = path.exists() and its_path.exists()
+            if path.samefile(its_path) if both else path.resolve() == its_path.resolve():
+                problem = f"the {name} would overwrite the {other}"
+                raise InputError(problem, "Name another file.", file=path)
+        taken[name] = path
+
+
+def check_files(args: argparse.Namespace) -> None:
+    inputs = {"scenario": args.scenario, "links": args.air_links}
+    require_own_files({"log": args.log, "capture": args.pcap}, inputs)
 
 
 @contextlib.contextmanager
@@ -35,8 +59,6 @@ def run_log(args: argparse.Namespace) -> Iterator[Listener]:
     if path is None:
         yield lambda _: None
         return
-    if args.scenario and path.exists() and path.samefile(args.scenario):
-        raise InputError("the log would overwrite the scenario", "Name another file.", file=path)
     with path.open("w", buffering=1, encoding="utf-8") as file:
         yield lambda record: file.write(json.dumps(record) + "\n")
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from common.schema import Json
 from coordinator.commands import options
 from coordinator.planning.problem import Rules
-from emulation.commands import playing
+from emulation.commands import air, playing
 from emulation.scenario import load_scenario
 from emulation.terminal import RunProgress
 
@@ -15,7 +15,7 @@ from emulation.terminal import RunProgress
 def register(commands: options.Commands) -> None:
     parser = options.add_command(commands, "run", run)
     parser.add_argument("scenario", type=Path, help="a JSON or TOML file")
-    playing.add_options(parser)
+    playing.add_options(parser, live=False)
 
 
 def run(args: argparse.Namespace) -> None:
@@ -23,7 +23,9 @@ def run(args: argparse.Namespace) -> None:
     scenario = load_scenario(args.scenario)
     from emulation.batch import run_scenario  # noqa: PLC0415 - Pyomo takes a second to load
 
+    playing.check_files(args)
     with (
+        air.packet_radio(args, scenario) as radio,
         playing.run_log(args) as log,
         contextlib.closing(RunProgress(len(scenario.apps))) as progress,
     ):
@@ -32,5 +34,5 @@ def run(args: argparse.Namespace) -> None:
             log(record)
             progress.event(record)
 
-        summary = run_scenario(scenario, options.rules_from(args, Rules()), listener)
+        summary = run_scenario(scenario, options.rules_from(args, Rules()), listener, radio)
     playing.print_summary(args, summary)

@@ -11,10 +11,12 @@ from common.errors import InputError, in_file
 from common.physics import RadioModel
 from common.schema import parse
 from coordinator.commands import options
-from coordinator.network import Node
+from coordinator.network import MeasuredLink, Node
 from coordinator.planning.topology import topology_of
 from emulation import generator
+from emulation.commands import air, playing
 from emulation.layouts import read_layout
+from emulation.radio.traces import read_trace
 from emulation.scenario import Scenario, scenario_json
 
 
@@ -26,6 +28,14 @@ def register(commands: options.Commands) -> None:
     where.add_argument(
         "--layout", type=Path, metavar="FILE", help="a table of id, x, y and maybe z"
     )
+    parser.add_argument(
+        "--links",
+        type=Path,
+        metavar="FILE",
+        help="a table of src, dst, pdr and rssi_dbm, or a k7 trace; without --layout, its nodes "
+        "are placed by signal strength",
+    )
+    air.add_channel(parser)
     parser.add_argument("--sinks", metavar="A,B", help="ids in the layout (default: one in 18)")
     parser.add_argument(
         "--apps", type=whole_number, default=generator.PAPER_APPS, help="default: %(default)s"
@@ -71,7 +81,14 @@ def register(commands: options.Commands) -> None:
 def scenario(args: argparse.Namespace) -> None:
     """Write a random scenario, in the paper's manner or on a real layout."""
     radio = parse(RadioModel, {"max_power_dbm": args.max_power_dbm})
-    made = _on_layout(args, radio) if args.layout else _at_random(args, radio)
+    playing.require_own_files(
+        {"scenario": args.output}, {"layout": args.layout, "links": args.links}
+    )
+    if args.channel is not None and not args.links:
+        raise InputError("there is no file to choose from", "Add --links.", place="--channel")
+    if args.links and args.nodes is not None:
+        raise InputError("the links say which nodes there are", "Leave it out.", place="--nodes")
+    made = _on_layout(args, radio) if args.layout or args.links else _at_random(args, radio)
     if args.output:
         args.output.write_text(scenario_json(made), encoding="utf-8")
     else:
@@ -92,19 +109,34 @@ def _at_random(args: argparse.Namespace, radio: RadioModel) -> Scenario:
 
 
 def _on_layout(args: argparse.Namespace, radio: RadioModel) -> Scenario:
-    if args.output and args.output.exists() and args.output.resolve() == args.layout.resolve():
-        problem = "the scenario would overwrite the layout"
-        raise InputError(problem, "Name another file.", file=args.output)
-    layout = [replace(n, sensing_range_m=args.sensing_range_m) for n in read_layout(args.layout)]
+    nodes, links = _site(args, radio)
+    layout = [replace(n, sensing_range_m=args.sensing_range_m) for n in nodes]
     sinks = [name.strip() for name in args.sinks.split(",")] if args.sinks else []
-    with in_file(args.layout):
+    with in_file(args.layout or args.links):
         made = generator.layout_scenario(
             args.seed, layout, sinks, args.apps, radio, workload=_workload(args)
         )
+    made = replace(made, links=links)
     topology = topology_of(made.network)
     if stranded := sorted(topology.nodes.keys() - topology.reaching_a_sink(topology.nodes)):
+        ranged = f"with a range of {radio.range_m:.1f} m. Raise --max-power-dbm, or name"
+        how = "over the measured links. Name" if links else ranged
         sys.stderr.write(
-            f"Warning: {len(stranded)} nodes, such as {stranded[0]}, cannot reach a sink with a "
-            f"range of {radio.range_m:.1f} m. Raise --max-power-dbm, or name more --sinks.\n"
+            f"Warning: {len(stranded)} nodes, such as {stranded[0]}, cannot reach a sink {how} "
+            "more --sinks.\n"
         )
     return made
+
+
+def _site(
+    args: argparse.Namespace, radio: RadioModel
+) -> tuple[list[Node], tuple[MeasuredLink, ...]]:
+    """Of a trace, a planner gets each link's first reading."""
+    if not args.layout:
+        from emulation.placement import place_by_signal  # noqa: PLC0415 - SciPy is slow to load
+
+        links = read_trace(args.links, None, args.channel).first
+        return place_by_signal(links, radio), links
+    nodes = read_layout(args.layout)
+    ids = [node.id for node in nodes]
+    return nodes, read_trace(args.links, ids, args.channel).first if args.links else ()

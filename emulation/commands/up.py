@@ -17,7 +17,7 @@ from coordinator import site as sites
 from coordinator.commands import options
 from coordinator.enrolment.registrar import create_site
 from coordinator.planning.problem import Rules
-from emulation.commands import playing
+from emulation.commands import air, playing
 from emulation.embedded_broker import embedded_broker
 from emulation.generator import random_scenario
 from emulation.scenario import Scenario, load_scenario
@@ -51,7 +51,7 @@ def register(commands: options.Commands) -> None:
     parser.add_argument(
         "--exit-when-done", action="store_true", help="stop when the last application has ended"
     )
-    playing.add_options(parser)
+    playing.add_options(parser, live=True)
 
 
 def up(args: argparse.Namespace) -> None:
@@ -59,10 +59,12 @@ def up(args: argparse.Namespace) -> None:
     scenario = load_scenario(args.scenario) if args.scenario else random_scenario(DEMO_SEED)
     from coordinator.dashboard.server import dashboard  # noqa: PLC0415 - slow to load
 
+    playing.check_files(args)
     commentary = Commentary()
     with contextlib.ExitStack() as stack:
         folder = args.site or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="vsn-")))
         key = _claim(folder, stack)
+        radio = stack.enter_context(air.packet_radio(args, scenario))
         log = stack.enter_context(playing.run_log(args))
         url = args.broker or str(stack.enter_context(embedded_broker()))
         settings = {
@@ -82,7 +84,7 @@ def up(args: argparse.Namespace) -> None:
         welcome = f"{_welcome(scenario, folder, site.broker, args.speed)}Dashboard: {address}\n"
         audience = Audience(lambda: commentary.say(welcome), on_event, commentary.result)
         testbed = Testbed(scenario, site, args.speed, audience)
-        summary = testbed.play(exit_when_done=args.exit_when_done)
+        summary = testbed.play(radio, exit_when_done=args.exit_when_done)
     playing.print_summary(args, summary)
 
 

@@ -77,8 +77,8 @@ class AgentCore:
                 return self._forwarder.forward(frame, now)
             case events.Measured():
                 return [Tell(self._report(event, now))]
-            case events.Dropped(counter):
-                self._counters[counter] += 1
+            case events.Dropped(counter, count):
+                self._counters[counter] += count
                 return []
             case events.Sent():
                 self._forwarder.sent(event)

@@ -74,6 +74,7 @@ class Dropped:
     """Something was lost outside the core, and should be counted."""
 
     counter: str
+    count: int = 1
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ from common.results import MAX_RESULT_BYTES, Result
 from common.schema import parse
 from common.timing import Timing
 
-VERSION = 1
+VERSION = 0x31  # "1". With this first byte, no sniffer takes a frame for 6LoWPAN, Zigbee or LwMesh
 FRAME_BYTES = 95  # the least that any supported radio carries: an XBee with encryption
 MOST_HOPS = 64
 MOST_UNFINISHED = 256

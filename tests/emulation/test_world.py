@@ -60,7 +60,7 @@ def test_energy_follows_what_agents_do_and_not_the_plan():
     energies_j = bench.site.world.energies_j()
     assert energies_j["a"] == 32_390
     assert energies_j["b"] == pytest.approx(32_390 - RECEIVE_W * 100, abs=1e-6)
-    assert bench.site.world.delivery_ratio == 0
+    assert bench.site.world.medium.summary()["delivery_ratio"] == 0
 
 
 def test_a_flat_battery_stops_its_node():

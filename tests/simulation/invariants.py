@@ -88,7 +88,7 @@ class Inspector:
             assert body.next_hop == site.plan.routes.get(name), f"{name} has not converged"
             assert body.camera_on == bool(wanted) or not body.camera_works
             assert site.members[name].online == body.powered
-        assert bench.site.world.all_data_arrives, "the plan relies on something broken"
+        assert bench.site.world.medium.all_data_arrives, "the plan relies on something broken"
 
     def _check_fate(self, view):
         site = self.site

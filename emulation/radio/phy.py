@@ -1,0 +1,117 @@
+"""The physical layer: half-duplex radios on one channel, and which frames survive.
+
+Rules
+- A radio that is free takes up the first frame that is for it or that it notices, to its end.
+- A radio that turns to send drops the frame that it was taking.
+- Every frame on the air adds to the interference of every other, for as long as they overlap.
+"""
+
+import itertools
+import math
+from collections.abc import Callable
+from typing import Literal
+
+from emulation.radio.channel import NO_PATH, Path
+from emulation.radio.standard import BITS_PER_S, bit_error_rate
+
+Fate = Literal["received", "collision", "weak_link", "dead_link"]
+
+_HOPELESS_SNR = 0.25  # at -6 dB, more than one bit in ten is wrong
+_ROUNDING_S = 1e-6
+
+
+class Transceiver:
+    """One node's radio."""
+
+    def __init__(self) -> None:
+        self.paths: dict[Transceiver, Path] = {}
+        """To each other radio."""
+        self.audiences: dict[float, list[Transceiver]] = {}
+        """Those that notice it at each power. Cleared when `paths` change."""
+        self.sensed_until_s = -math.inf
+        self.free_s = -math.inf
+        self.taking: Signal | None = None
+
+    def turn_to_send(self, now: float, listens_again_s: float) -> None:
+        if self.taking and self.taking.end_s > now:
+            self.taking.taken = False
+        self.taking, self.free_s = None, listens_again_s - _ROUNDING_S
+
+
+class Signal:
+    """One frame on the air."""
+
+    __slots__ = ("end_s", "overlaps", "power_mw", "receiver", "sender", "start_s", "taken")
+
+    def __init__(
+        self, sender: Transceiver, receiver: Transceiver, power_mw: float, now: float, bits: int
+    ) -> None:
+        self.sender, self.receiver, self.power_mw = sender, receiver, power_mw
+        self.start_s, self.end_s = now, now + bits / BITS_PER_S
+        self.overlaps: list[Signal] = []
+        self.taken = False
+
+    def mw_at(self, radio: Transceiver) -> float:
+        return self.power_mw * self.sender.paths.get(radio, NO_PATH).gain
+
+
+class Ether:
+    """The one channel that all radios share."""
+
+    def __init__(self, noise_mw: float, noticed_mw: float, chance: Callable[[], float]) -> None:
+        self._noise_mw = noise_mw
+        self._noticed_mw = noticed_mw
+        self._chance = chance
+        self._on_air: list[Signal] = []
+
+    def begin(self, signal: Signal) -> None:
+        now, end_s, receiver = signal.start_s, signal.end_s, signal.receiver
+        for other in self._on_air:
+            other.overlaps.append(signal)
+        signal.overlaps += self._on_air
+        self._on_air.append(signal)
+        if receiver.free_s <= now and signal.mw_at(receiver) > _HOPELESS_SNR * self._noise_mw:
+            receiver.free_s, receiver.taking, signal.taken = end_s, signal, True
+        for radio in self._audience(signal):
+            radio.sensed_until_s = max(radio.sensed_until_s, end_s)
+            if radio.free_s <= now:
+                radio.free_s = end_s
+
+    def end(self, signal: Signal) -> Fate:
+        """A frame that would have been lost in silence too is not called a collision."""
+        self._on_air.remove(signal)
+        overlaps, signal.overlaps = signal.overlaps, []
+        path = signal.sender.paths.get(signal.receiver, NO_PATH)
+        snr = signal.power_mw * path.gain / self._noise_mw
+        if snr <= _HOPELESS_SNR:
+            return "dead_link"
+        luck = self._chance()
+        if luck >= path.pdr * _survival(snr, signal.end_s - signal.start_s):
+            return "weak_link"
+        if not signal.taken or (overlaps and luck >= path.pdr * self._amid(overlaps, signal)):
+            return "collision"
+        return "received"
+
+    def _audience(self, signal: Signal) -> list[Transceiver]:
+        audiences, power_mw = signal.sender.audiences, signal.power_mw
+        if power_mw not in audiences:
+            others = signal.sender.paths
+            audiences[power_mw] = [r for r in others if signal.mw_at(r) >= self._noticed_mw]
+        return audiences[power_mw]
+
+    def _amid(self, overlaps: list[Signal], signal: Signal) -> float:
+        """The chance that no bit is wrong, stretch by stretch as other frames come and go."""
+        wanted_mw, start_s, end_s = signal.mw_at(signal.receiver), signal.start_s, signal.end_s
+        others = [(o.start_s, o.end_s, o.mw_at(signal.receiver)) for o in overlaps]
+        if not bit_error_rate(wanted_mw / (self._noise_mw + sum(mw for _, _, mw in others))):
+            return 1
+        edges_s = sorted(t for other in others for t in other[:2] if start_s < t < end_s)
+        survival = 1.0
+        for from_s, to_s in itertools.pairwise([start_s, *edges_s, end_s]):
+            unwanted_mw = sum(mw for on_s, off_s, mw in others if on_s <= from_s < off_s)
+            survival *= _survival(wanted_mw / (self._noise_mw + unwanted_mw), to_s - from_s)
+        return survival
+
+
+def _survival(sinr: float, seconds: float) -> float:
+    return math.pow(1 - bit_error_rate(sinr), seconds * BITS_PER_S)
