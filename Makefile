@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+COMPILE := $(BIN)/python -c 'from coordinator.planning.planner import warm_up; warm_up()'
 
 .PHONY: demo test lint format lock deb
 
@@ -34,8 +35,10 @@ $(BIN)/python:
 
 .venv/runtime: pyproject.toml requirements.lock | $(BIN)/python
 	$(BIN)/pip install --quiet --constraint requirements.lock --editable .
+	@$(COMPILE)
 	@touch $@
 
 .venv/dev: pyproject.toml requirements.lock | $(BIN)/python
 	$(BIN)/pip install --quiet --constraint requirements.lock --editable '.[dev]'
+	@$(COMPILE)
 	@touch $@ .venv/runtime

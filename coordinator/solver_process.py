@@ -1,22 +1,26 @@
 """Solves in a child process, because HiGHS can overrun its limit and Pyomo takes over stdout."""
 
+import contextlib
 import logging
 import socket
 import subprocess
 import sys
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from multiprocessing.connection import Connection
 
 from common.loop import Loop
 from coordinator.core.events import Solved
-from coordinator.planning.problem import Decision, Problem, Reason
+from coordinator.planning.diagnosis import undecided
+from coordinator.planning.problem import Decision, Problem
 
 log = logging.getLogger(__name__)
 
-# Beyond the search itself: starting Python, building the model, and explaining a rejection.
+# Beyond the search itself: loading Pyomo, building the model, and explaining a rejection.
 OVERHEAD_S = 20
+# The first start compiles the search, which a small machine may take minutes over.
+_START_S = 600
 
 
 class SolverProcess:
@@ -25,7 +29,7 @@ class SolverProcess:
     def __init__(self, loop: Loop, overhead_s: float = OVERHEAD_S) -> None:
         self._loop = loop
         self._overhead_s = overhead_s
-        self._closed = False
+        self._closed = self._ready = False
         self._lock, self._busy = threading.Lock(), threading.Lock()
         self._start_worker()
 
@@ -51,19 +55,29 @@ class SolverProcess:
         if self._worker.poll() is not None:
             self._replace_worker()
         deadline_s = 2 * problem.rules.time_limit_s + self._overhead_s
-        watchdog = threading.Timer(deadline_s, self._worker.kill)
-        watchdog.daemon = True
-        watchdog.start()
         try:
-            self._pipe.send(problem)
-            decision: Decision = self._pipe.recv()
+            if not self._ready:
+                with self._watchdog(_START_S):
+                    self._ready = self._pipe.recv()
+            with self._watchdog(deadline_s):
+                self._pipe.send(problem)
+                decision: Decision = self._pipe.recv()
         except (EOFError, OSError):
             self._replace_worker()
-            detail = f"The solver crashed, or was stopped after {deadline_s:g} s. Submit again."
-            return Decision("timeout", reason=Reason("solver", detail))
-        finally:
-            watchdog.cancel()
+            return undecided(
+                f"The solver crashed, or was stopped after {deadline_s:g} s. Submit again."
+            )
         return decision
+
+    @contextlib.contextmanager
+    def _watchdog(self, deadline_s: float) -> Iterator[None]:
+        timer = threading.Timer(deadline_s, self._worker.kill)
+        timer.daemon = True
+        timer.start()
+        try:
+            yield
+        finally:
+            timer.cancel()
 
     def _replace_worker(self) -> None:
         with self._lock:
@@ -83,7 +97,7 @@ class SolverProcess:
                 pass_fds=[theirs.fileno()],
                 start_new_session=True,
             )
-        self._pipe = Connection(ours.detach())
+        self._pipe, self._ready = Connection(ours.detach()), False
 
     def _kill_worker(self) -> None:
         self._worker.kill()

@@ -4,9 +4,11 @@ import contextlib
 import os
 import sys
 import threading
+import time
 from multiprocessing.connection import Connection
 
-from coordinator.planning.planner import decide
+from coordinator.planning.planner import decide, warm_up
+from coordinator.planning.problem import Decision, Problem
 
 
 def _exit_with_parent() -> None:
@@ -15,12 +17,19 @@ def _exit_with_parent() -> None:
     os._exit(0)
 
 
+def _decide_in_time(problem: Problem) -> Decision:
+    deadline = time.monotonic() + problem.rules.time_limit_s
+    return decide(problem, lambda: max(0, deadline - time.monotonic()))
+
+
 def main() -> None:
     threading.Thread(target=_exit_with_parent, daemon=True).start()
     pipe = Connection(int(sys.argv[1]))
     with contextlib.suppress(EOFError, ConnectionError):
+        warm_up()
+        pipe.send(True)  # noqa: FBT003 - ready
         while True:
-            pipe.send(decide(pipe.recv()))
+            pipe.send(_decide_in_time(pipe.recv()))
 
 
 if __name__ == "__main__":

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from coordinator.planning.check import Violation
-from coordinator.planning.problem import Cause, Problem, Reason
+from coordinator.planning.problem import Cause, Decision, Problem, Reason
 
 _MOST_NAMED = 4
 
@@ -26,12 +26,12 @@ def unservable_point(problem: Problem) -> Reason | None:
     return None
 
 
-def stretch_units(problem: Problem) -> dict[Cause, float]:
+def excess_units(problem: Problem) -> dict[Cause, float]:
     """One task's worth of each budget, so that excesses of different kinds can be compared."""
     apps, network = problem.apps.values(), problem.topology.network
     bandwidth_bps = max(node.bandwidth_bps for node in network.nodes)
     return {
-        "coverage": 0.01,  # so dear that it is only stretched when nothing else would help
+        "coverage": 0.01,  # so dear that a node is crowded only when nothing else would help
         "memory": max(1, *(app.memory_kb for app in apps)),
         "mips": max(1, *(app.mips for app in apps)),
         "airtime": max(app.rate_bps for app in apps) / bandwidth_bps,
@@ -41,11 +41,15 @@ def stretch_units(problem: Problem) -> dict[Cause, float]:
 
 def shortage(problem: Problem, broken: Sequence[Violation]) -> Reason:
     """The reason, from the rules that the nearest plan breaks."""
-    units = stretch_units(problem)
+    units = excess_units(problem)
     worst_first = sorted(broken, key=lambda each: -each.excess / units[each.cause])
     cause = worst_first[0].cause
     found = _listed([each.text for each in worst_first], "; ")
     return Reason(cause, f"In the nearest plan found, {found}. {_CURES[cause]}")
+
+
+def undecided(detail: str) -> Decision:
+    return Decision("timeout", reason=Reason("solver", detail))
 
 
 def _why_unservable(problem: Problem, point: Sequence[float], name: str) -> Reason:

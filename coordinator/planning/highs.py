@@ -1,4 +1,4 @@
-"""The one boundary to the solver."""
+"""The one boundary between Pyomo and HiGHS."""
 
 from typing import Any
 

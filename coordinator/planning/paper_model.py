@@ -11,7 +11,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from coordinator.planning.plan import Plan
-from coordinator.planning.problem import Cause, Problem
+from coordinator.planning.problem import Problem
 
 Expression = Any
 
@@ -25,17 +25,10 @@ class TooDenseError(Exception):
 
 
 class PaperModel:
-    """The MILP for one problem.
+    """The MILP for one problem."""
 
-    With `stretch_units`, the budgets (3), (4), (5), (13) and (16) may be exceeded, and the
-    objective is the least excess, counted in those units. That finds what a rejection lacks.
-    """
-
-    def __init__(
-        self, problem: Problem, stretch_units: Mapping[Cause, float] | None = None
-    ) -> None:
+    def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        self._stretch_units = stretch_units
         self._apps = problem.apps
         self._nodes = [i for i in problem.topology.nodes if i in problem.usable]
         self._batteries = [i for i in self._nodes if i not in problem.topology.sinks]
@@ -60,16 +53,14 @@ class PaperModel:
                 for k in range(len(app.points))
             )
             for j, app in self._apps.items()
-            if round(pyo.value(self._runs(j)))
         }
         routes = {i: h for i, h in self._links if round(m.b[i, h].value)}
         return Plan(hosts, routes).only(hosts)
 
     def _index(self) -> None:
         problem = self._problem
-        pins = {(j, k): [i] for j, k, i in problem.pinned}
         self._covering = {
-            (j, k): pins.get((j, k)) or problem.candidates(point)
+            (j, k): problem.candidates(point)
             for j, app in self._apps.items()
             for k, point in enumerate(app.points)
         }
@@ -98,30 +89,29 @@ class PaperModel:
         m.f = pyo.Var(m.eq10_viable, domain=pyo.NonNegativeReals)
         m.f_app = pyo.Var(m.eq10_viable, list(self._apps), domain=pyo.NonNegativeReals)
         m.residual = pyo.Var(list(self._problem.budgets_j), domain=pyo.NonNegativeReals)
-        m.excess = pyo.VarList(domain=pyo.NonNegativeReals)
 
     def _sensing(self) -> None:
         m, nodes = self.model, self._problem.topology.nodes
         hosts = [i for i in self._nodes if self._tasks_at[i]]
 
         m.eq1_one_host = _rows({
-            (j, k): sum(m.y[i, j, k] for i in covering) == self._runs(j)
+            (j, k): sum(m.y[i, j, k] for i in covering) == 1
             for (j, k), covering in self._covering.items()
         })  # fmt: skip
         m.eq3_points_per_node = _rows({
-            (i, j): self._hosted(i, j) <= app.max_points_per_node + self._excess("coverage")
+            (i, j): self._hosted(i, j) <= app.max_points_per_node
             for i in hosts
             for j, app in self._apps.items()
             if any(task[0] == j for task in self._tasks_at[i])
         })  # fmt: skip
         m.eq4_memory = _rows({
             i: sum(app.memory_kb * self._hosted(i, j) for j, app in self._apps.items())
-            <= nodes[i].memory_kb + self._excess("memory")
+            <= nodes[i].memory_kb
             for i in hosts
         })  # fmt: skip
         m.eq5_mips = _rows({
             i: sum(app.mips * self._hosted(i, j) for j, app in self._apps.items())
-            <= nodes[i].mips + self._excess("mips")
+            <= nodes[i].mips
             for i in hosts
         })  # fmt: skip
 
@@ -139,8 +129,7 @@ class PaperModel:
             for i in self._batteries
             for j, rate in self._rate.items()
         })  # fmt: skip
-        offered = sum(len(a.points) * self._rate[j] * self._runs(j) for j, a in self._apps.items())
-        m.eq8_delivery = pyo.Constraint(expr=sum(map(self._inflow, sinks)) == offered)
+        m.eq8_delivery = pyo.Constraint(expr=sum(map(self._inflow, sinks)) == self._total_rate)
         m.eq9_active = _rows({i: self._inflow(i) <= big_k * m.x[i] for i in self._nodes})
         m.eq11_one_next_hop = _rows({
             i: sum(m.b[i, h] for h in self._sends_to[i]) <= 1 for i in self._batteries
@@ -159,13 +148,13 @@ class PaperModel:
         share = {
             link.index: KILO / link.capacity_bps * m.f[hop] for hop, link in self._links.items()
         }
-        most, excess = self._problem.rules.most_airtime, self._excess("airtime")
+        most = self._problem.rules.most_airtime
         rows = {}
         for link in around:
             hop = link.sender, link.receiver
             rivals = [n for n in np.flatnonzero(topology.conflicts(link)).tolist() if n in share]
             waived = self._most_airtime(rivals) * (1 - m.b[hop]) if used_only else 0
-            rows[hop] = pyo.quicksum(share[n] for n in rivals) <= most + waived + excess
+            rows[hop] = pyo.quicksum(share[n] for n in rivals) <= most + waived
         m.eq13_airtime = _rows(rows)
 
     def _most_airtime(self, rivals: list[int]) -> float:
@@ -203,7 +192,7 @@ class PaperModel:
         m.eq14_sending = pyo.Expression(self._batteries, list(self._apps), rule=sending_w)
         m.eq15_receiving = pyo.Expression(self._batteries, list(self._apps), rule=receiving_w)
         m.eq16_energy = _rows({
-            i: spent_j(i) + m.residual[i] == budget_j + self._excess("energy")
+            i: spent_j(i) + m.residual[i] == budget_j
             for i, budget_j in problem.budgets_j.items()
         })  # fmt: skip
 
@@ -211,9 +200,7 @@ class PaperModel:
         m, policy = self.model, self._problem.rules.policy
         batteries = list(self._problem.budgets_j)
         total = sum(m.residual[i] for i in batteries)
-        if self._stretch_units:
-            m.least_excess = pyo.Objective(expr=sum(m.excess.values()))
-        elif policy == "only-restrictions" or not batteries:
+        if policy == "only-restrictions" or not batteries:
             m.any_plan = pyo.Objective(expr=0)
         elif policy == "total":
             m.eq17_total = pyo.Objective(expr=total, sense=pyo.maximize)
@@ -226,10 +213,6 @@ class PaperModel:
                 mixed = m.lowest + total / len(batteries)
                 m.eq19_mixed = pyo.Objective(expr=mixed, sense=pyo.maximize)
 
-    def _runs(self, j: str) -> Expression:  # noqa: ARG002
-        """In the paper, every application runs."""
-        return 1
-
     def _hosted(self, i: str, j: str) -> Expression:
         """How many points of application j node i senses."""
         return sum(self.model.y[i, j, k] for app, k in self._tasks_at[i] if app == j)
@@ -238,9 +221,6 @@ class PaperModel:
         """What node i receives and what it produces."""
         produced = sum(rate * self._hosted(i, j) for j, rate in self._rate.items())
         return sum(self.model.f[h, i] for h in self._hears[i]) + produced
-
-    def _excess(self, cause: Cause) -> Expression:
-        return self._stretch_units[cause] * self.model.excess.add() if self._stretch_units else 0
 
 
 def _rows(rows: Mapping[Any, Expression]) -> Expression:

@@ -1,15 +1,35 @@
 """From a problem to a checked decision."""
 
-from coordinator.planning import diagnosis, search
-from coordinator.planning.problem import Decision, Problem
+import math
+
+from coordinator.network import App, Network, Node
+from coordinator.planning import diagnosis
+from coordinator.planning.fast import solver as fast_solver
+from coordinator.planning.fast.allowance import SecondsLeft
+from coordinator.planning.problem import Decision, NodeState, Problem
 from coordinator.planning.repair import repair
+from coordinator.planning.topology import Topology
 
 
-def decide(problem: Problem) -> Decision:
-    """A plan that breaks no rule, or the reason why there is none."""
+def decide(problem: Problem, seconds_left: SecondsLeft = lambda: math.inf) -> Decision:
+    """A plan that breaks no rule, or the reason why there is none.
+
+    Without `seconds_left`, the fast solver's limits count only work, so a seed fixes its answer.
+    """
     if problem.repairing:
-        return repair(problem)
+        return repair(problem, seconds_left)
     if reason := diagnosis.unservable_point(problem):
         return Decision("infeasible", reason=reason)
-    decision = search.best_plan(problem)
-    return search.explain(problem, patient=True) if decision.status == "infeasible" else decision
+    if problem.rules.solver == "fast":
+        return fast_solver.best_plan(problem, seconds_left)
+
+    from coordinator.planning import paper_solver  # noqa: PLC0415 - Pyomo takes a second to load
+
+    decision = paper_solver.best_plan(problem)
+    return fast_solver.explain(problem) if decision.status == "infeasible" else decision
+
+
+def warm_up() -> None:
+    """Load the compiled search, or on its first use compile it, so that no decision waits."""
+    topology = Topology(Network(nodes=(Node(id="sink", x=0, y=0, sink=True),)))
+    decide(Problem(topology, {"sink": NodeState(0)}, {"app": App(id="app", points=((0, 0),))}))

@@ -7,14 +7,14 @@ from typing import Annotated, Literal
 
 from common.schema import Positive, between
 from coordinator.network import App
-from coordinator.planning.plan import Placement, Plan
+from coordinator.planning.plan import Plan
 from coordinator.planning.topology import Hop, Topology
 
 MOST_MARGIN = 0.99
 
 Policy = Literal["mixed", "total", "max-min", "only-restrictions"]
 Airtime = Literal["all-links", "used-links"]
-Solver = Literal["paper"]
+Solver = Literal["fast", "paper"]
 Status = Literal["optimal", "feasible", "infeasible", "timeout"]
 Cause = Literal["coverage", "route", "energy", "airtime", "memory", "mips", "solver", "unprepared"]
 
@@ -27,7 +27,7 @@ class Rules:
     airtime: Airtime = "all-links"
     airtime_margin: Annotated[float, between(0, MOST_MARGIN)] = 0
     """The share of the air that plans leave free, for contention and retries."""
-    solver: Solver = "paper"
+    solver: Solver = "fast"
     time_limit_s: Positive = 10
     gap_j: Positive = 1
     """A plan this close to the best counts as optimal."""
@@ -61,8 +61,6 @@ class Problem:
     failed_links: frozenset[Hop] = frozenset()
     repairing: bool = False
     """Every application was admitted: keep as many as possible, and move as little as possible."""
-    pinned: frozenset[Placement] = frozenset()
-    """Tasks that must stay where they are."""
 
     def only(self, apps: Container[str]) -> "Problem":
         return replace(self, apps={name: app for name, app in self.apps.items() if name in apps})
@@ -97,7 +95,8 @@ class Problem:
         return fit and self.topology.covers(node, point)
 
     def candidates(self, point: Sequence[float]) -> list[str]:
-        return [node for node in self.topology.nodes if self.can_host(node, point)]
+        covering = self.topology.covering(point)
+        return [node for node in covering if node in self.usable and self.nodes[node].can_sense]
 
     def awake_j(self, node: str) -> float:
         """What being active costs a node, over being asleep."""

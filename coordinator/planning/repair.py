@@ -1,64 +1,67 @@
-"""Replans after a fault: keeps all that can be kept, and moves no more than it must."""
+"""Replans after a fault: keeps all that it can, and moves no more than it must."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
-from coordinator.planning import diagnosis, search
+from coordinator.planning import diagnosis
 from coordinator.planning.check import salvage, violations
-from coordinator.planning.paper_model import TooDenseError
+from coordinator.planning.fast.allowance import SecondsLeft
+from coordinator.planning.fast.solver import best_plan
 from coordinator.planning.plan import Plan
 from coordinator.planning.problem import Decision, Problem, Reason
 
 # Results are being lost meanwhile, so a good plan soon beats the best one late.
-_HURRIED_LIMIT_S = 1
-_HURRIED_GAP_J = 100
-_MOST_EXPLAINED = 3
-_NO_ROOM = Reason("solver", "No plan was found with room for it beside the other applications.")
+_HURRIED_LIMIT_S = 2
+_NO_TIME = Reason("solver", "The repair ran out of time before it came to this application.")
 
 
-def repair(problem: Problem) -> Decision:
+def repair(problem: Problem, seconds_left: SecondsLeft) -> Decision:
     """Always gives a plan, if only the empty one."""
     left_out = {
         app: reason
         for app in problem.apps
         if (reason := diagnosis.unservable_point(problem.only([app])))
     }
-    problem = problem.only(problem.apps.keys() - left_out)
-    plan = _around(problem, problem.current) or _triage(problem)
-    for count, app in enumerate(app for app in problem.apps if app not in plan.hosts):
-        left_out[app] = (
-            _why(problem.only([*plan.hosts, app])) if count < _MOST_EXPLAINED else _NO_ROOM
-        )
+    rules = replace(problem.rules, time_limit_s=min(problem.rules.time_limit_s, _HURRIED_LIMIT_S))
+    problem = replace(problem, rules=rules).only(problem.apps.keys() - left_out)
+    if plan := _place_all(problem, seconds_left).plan:
+        return Decision("feasible", plan, left_out=left_out)
+
+    best = _fill(problem, salvage(problem), seconds_left)
+    # What can stay as it is may be one heavy application in the way of several light ones.
+    if len(best.left_out.keys() & problem.current.hosts.keys()) > 1:
+        afresh = _fill(problem, Plan(), seconds_left)
+        best = min(best, afresh, key=lambda each: _loss(problem, each.left_out))
+    return replace(best, left_out={**left_out, **best.left_out})
+
+
+def _place_all(problem: Problem, seconds_left: SecondsLeft) -> Decision:
+    as_it_is = problem.current.only(problem.apps)
+    if not violations(problem, as_it_is):
+        return Decision("feasible", as_it_is)
+    return best_plan(problem, seconds_left)
+
+
+def _fill(problem: Problem, plan: Plan, seconds_left: SecondsLeft) -> Decision:
+    """Add what fits: running applications before suspended ones, and light before heavy."""
+
+    def rank(name: str) -> tuple[bool, float, float]:
+        app = problem.apps[name]
+        tasks = len(app.points)
+        return name not in problem.current.hosts, tasks * app.rate_bps, tasks * app.power_w
+
+    left_out = {}
+    for name in sorted((name for name in problem.apps if name not in plan.hosts), key=rank):
+        if seconds_left() <= 0:
+            left_out[name] = _NO_TIME
+            continue
+        decision = _place_all(problem.only([*plan.hosts, name]), seconds_left)
+        plan = decision.plan or plan
+        if decision.reason:
+            left_out[name] = decision.reason
     return Decision("feasible", plan, left_out=left_out)
 
 
-def _around(problem: Problem, keeping: Plan) -> Plan | None:
-    """Place every application, without moving a task that can stay and that `keeping` leaves."""
-    as_it_is = problem.current.only(problem.apps)
-    if not violations(problem, as_it_is):
-        return as_it_is
-    staying = set(problem.current.placements()) & set(keeping.placements())
-    pinned = frozenset(
-        each
-        for each in staying
-        if each.app in problem.apps
-        and problem.can_host(each.host, problem.apps[each.app].points[each.point])
-    )
-    limit_s = min(problem.rules.time_limit_s, _HURRIED_LIMIT_S)
-    rules = replace(problem.rules, time_limit_s=limit_s, gap_j=_HURRIED_GAP_J)
-    return search.best_plan(replace(problem, pinned=pinned, rules=rules)).plan
-
-
-def _triage(problem: Problem) -> Plan:
-    def worth(plan: Plan) -> tuple[int, int]:
-        return len(plan.hosts.keys() & problem.current.hosts.keys()), len(plan.hosts)
-
-    # A search that ran out of time may have found less than is there already.
-    plan = max(salvage(problem), search.largest_plan(problem) or Plan(), key=worth)
-    return _around(problem.only(plan.hosts), plan) or plan
-
-
-def _why(problem: Problem) -> Reason:
-    try:
-        return search.explain(problem, patient=False).reason or _NO_ROOM
-    except TooDenseError:
-        return _NO_ROOM
+def _loss(problem: Problem, left_out: Iterable[str]) -> tuple[int, int]:
+    was_running = [name in problem.current.hosts for name in left_out]
+    return sum(was_running), len(was_running)

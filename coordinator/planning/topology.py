@@ -13,6 +13,8 @@ from coordinator.planning.shortlist import shortlist
 from coordinator.survey import Survey, loss_db
 
 Hop = tuple[str, str]
+
+_MOST_POINTS_KEPT = 4096
 Learned = tuple[tuple[Hop, int], ...]
 """The transmissions that a frame takes on each link that has turned lossy."""
 
@@ -40,6 +42,7 @@ class Topology:
 
     def __init__(self, network: Network, learned: Learned = ()) -> None:
         self.network = network
+        self._covering: dict[tuple[float, ...], list[str]] = {}
         self.learned = learned
         self.nodes = {node.id: node for node in network.nodes}
         self.sinks = frozenset(node.id for node in network.nodes if node.sink)
@@ -69,7 +72,12 @@ class Topology:
         return topology_of, (self.network, self.learned)
 
     def covering(self, point: Sequence[float]) -> list[str]:
-        return [name for name in self.nodes if self.covers(name, point)]
+        """Remembered, since every decision asks again for each running task."""
+        if (place := tuple(point)) not in self._covering:
+            if len(self._covering) >= _MOST_POINTS_KEPT:
+                self._covering.clear()
+            self._covering[place] = [name for name in self.nodes if self.covers(name, point)]
+        return self._covering[place]
 
     def covers(self, node: str, point: Sequence[float]) -> bool:
         return self.distance_m(node, point) <= self.nodes[node].sensing_range_m

@@ -87,8 +87,9 @@ class Enumeration:
         share = {
             hop: bps / min(self.nodes[n].bandwidth_bps for n in hop) for hop, bps in flow.items()
         }
+        most = 1 - self.problem.rules.airtime_margin + 1e-9
         around = self.links if self.problem.rules.airtime == "all-links" else flow
-        return all(sum(share.get(b, 0) for b in self.rivals[a]) <= 1 + 1e-9 for a in around)
+        return all(sum(share.get(b, 0) for b in self.rivals[a]) <= most for a in around)
 
     def objective(self, spent, active):
         horizon_s = max(app.lifetime_s for app, _ in self.tasks)

@@ -7,11 +7,12 @@ import pytest
 from common.physics import Costs
 from coordinator.network import Network
 from coordinator.planning.planner import decide
-from coordinator.planning.problem import Airtime, Policy
+from coordinator.planning.problem import Airtime, Policy, Solver
 from tests.coordinator.enumeration import Enumeration
 from tests.support.builders import app, node, problem
 
 SEEDS = 30
+ADMITTED = {"paper": ["optimal"], "fast": ["optimal", "feasible"]}
 
 
 def tiny_network(rng):
@@ -45,7 +46,8 @@ def tiny_app(rng, name, points):
 
 @pytest.mark.parametrize("airtime", get_args(Airtime))
 @pytest.mark.parametrize("policy", get_args(Policy))
-def test_the_milp_agrees_with_trying_every_plan(policy, airtime):
+@pytest.mark.parametrize("solver", get_args(Solver))
+def test_a_solver_agrees_with_trying_every_plan(solver, policy, airtime):
     verdicts = Counter()
     for seed in range(SEEDS):
         rng = random.Random(f"{policy} {airtime} {seed}")
@@ -53,14 +55,20 @@ def test_the_milp_agrees_with_trying_every_plan(policy, airtime):
         for name, points in (("old", 1), ("new", 2)):
             apps.append(tiny_app(rng, name, points))
             asked = problem(
-                network, *apps, current=current, policy=policy, airtime=airtime, gap_j=1e-6
+                network,
+                *apps,
+                current=current,
+                solver=solver,
+                policy=policy,
+                airtime=airtime,
+                gap_j=1e-5,
             )
             decision, oracle = decide(asked), Enumeration(asked)
             best = oracle.best()
-            verdicts[decision.status] += 1
-            assert decision.status == ("infeasible" if best is None else "optimal"), seed
+            verdicts[best is None] += 1
+            assert decision.status in (["infeasible"] if best is None else ADMITTED[solver]), seed
             if best is None:
                 break
             assert oracle.value_of(decision.plan) == pytest.approx(best, abs=1e-3), seed
             current = decision.plan
-    assert min(verdicts["optimal"], verdicts["infeasible"]) >= 5, "both verdicts should be common"
+    assert min(verdicts[True], verdicts[False]) >= 5, "both verdicts should be common"

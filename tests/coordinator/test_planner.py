@@ -1,4 +1,5 @@
 from dataclasses import replace
+from typing import get_args
 
 import pytest
 
@@ -7,6 +8,7 @@ from coordinator.planning import paper_model
 from coordinator.planning.check import violations
 from coordinator.planning.plan import Plan
 from coordinator.planning.planner import decide
+from coordinator.planning.problem import Solver
 from emulation.generator import random_scenario
 from tests.support.builders import app, chain, fork, node, problem
 
@@ -32,8 +34,9 @@ VIA_CHAIN = {"c": "b", "b": "a", "a": "sink"}
         (problem(chain(mips=50), AT_C), "mips", "c would need 69.23 MIPS and has 50"),
     ],
 )
-def test_a_rejection_names_its_cause(asked, cause, words):
-    decision = decide(asked)
+@pytest.mark.parametrize("solver", get_args(Solver))
+def test_a_rejection_names_its_cause(asked, cause, words, solver):
+    decision = decide(replace(asked, rules=replace(asked.rules, solver=solver)))
     assert (decision.status, decision.plan, decision.reason.cause) == ("infeasible", None, cause)
     assert words in decision.reason.detail
 
@@ -42,19 +45,22 @@ def test_a_time_limit_is_not_infeasibility():
     scenario = random_scenario(4)
     apps = [arrival.app for arrival in scenario.apps[:2]]
     assert decide(problem(scenario.network, *apps, policy="only-restrictions")).plan
-    assert decide(problem(scenario.network, *apps, time_limit_s=1e-9)).status == "timeout"
+    assert (
+        decide(problem(scenario.network, *apps, solver="paper", time_limit_s=1e-9)).status
+        == "timeout"
+    )
 
 
 def test_a_network_too_dense_to_write_out_is_not_infeasibility(monkeypatch):
     monkeypatch.setattr(paper_model, "MOST_AIRTIME_TERMS", 5)
-    decision = decide(problem(chain(), AT_C))
+    decision = decide(problem(chain(), AT_C, solver="paper"))
     assert decision.status == "timeout"
-    assert "Lower max_power_dbm" in decision.reason.detail
+    assert "Use the fast solver" in decision.reason.detail
 
 
 def test_a_bad_plan_from_the_solver_is_never_used(monkeypatch):
     monkeypatch.setattr(paper_model.PaperModel, "plan", lambda _: Plan({"x": ("c",)}, {"c": "b"}))
-    decision = decide(problem(chain(), AT_C))
+    decision = decide(problem(chain(), AT_C, solver="paper"))
     assert (decision.status, decision.plan) == ("timeout", None)
     assert "data from c does not reach a sink" in decision.reason.detail
 
@@ -72,7 +78,7 @@ def test_an_unused_link_counts_only_under_all_links():
     network = Network(nodes=(*nodes, node("far", 40, sink=True, **slow)))
     both = app("x", (5, 0), (35, 0))
     assert decide(problem(network, both)).reason.cause == "airtime"
-    assert decide(problem(network, both, airtime="used-links")).status == "optimal"
+    assert decide(problem(network, both, airtime="used-links")).plan
 
 
 def test_a_site_of_one_sink_needs_no_routes():

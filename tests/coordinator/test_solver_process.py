@@ -24,6 +24,7 @@ def test_a_worker_is_replaced(fate):
     solver = SolverProcess(loop, overhead_s=0.2)
     first = psutil.Process(solver.pid)
     try:
+        assert loop.answer(solver, problem(chain(), app("x", (90, 0)), time_limit_s=60)).plan
         os.kill(solver.pid, signal.SIGSTOP)
         loop.call_soon(lambda: os.kill(first.pid, fate))
         lost = loop.answer(solver, problem(chain(), app("x", (90, 0)), time_limit_s=0.1))

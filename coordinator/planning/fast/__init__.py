@@ -1,0 +1,1 @@
+"""`--solver fast`: a compiled search finds plans, and HiGHS settles what the search cannot."""

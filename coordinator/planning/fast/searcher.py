@@ -1,0 +1,106 @@
+"""Runs the compiled search, and rechecks what it finds."""
+
+import itertools
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from coordinator.planning import accounting
+from coordinator.planning.check import violations
+from coordinator.planning.fast import tables
+from coordinator.planning.fast.allowance import Allowance
+from coordinator.planning.fast.encoding import Encoding
+from coordinator.planning.fast.local_search import Effort, search
+from coordinator.planning.fast.tables import NONE, Choice, Table, Workspace
+
+_MOST_ROWS_ADDED = 20
+_FEWEST_TASKS = 12
+
+
+class Rounds(NamedTuple):
+    """For each task: to find a plan that fits, and then since its last improvement."""
+
+    to_fit: int
+    to_improve: int
+
+
+BRIEF = Rounds(to_fit=4, to_improve=7)
+LONG = Rounds(to_fit=40, to_improve=7)
+LONGEST = Rounds(to_fit=400, to_improve=7)
+
+
+@dataclass(frozen=True)
+class Found:
+    """The best plan of one search, or the nearest to one."""
+
+    choice: Choice
+    fits: bool
+    """It has passed the recheck."""
+    spending: float
+    lowest_j: float
+    cost: float
+    """`spending`, less `lowest_j` if the policy counts it. Tie-breaks are left out."""
+    blame: Table
+    """For each node, how often one of its tasks was found overdrawing a budget."""
+
+
+class Searcher:
+    """Each search has a seed of its own."""
+
+    def __init__(self, encoding: Encoding, allowance: Allowance) -> None:
+        self._encoding = encoding
+        self._allowance = allowance
+        self._seeds = itertools.count(encoding.problem.rules.seed * 1000)
+
+    def search(self, start: Choice, rounds: Rounds, floor_j: float = 0) -> Found:
+        """With `floor_j`, a plan fits only if every battery keeps that much."""
+        choice = Choice(start.hosts.copy(), start.links.copy())
+        for _ in range(_MOST_ROWS_ADDED):
+            excess, at = self._run(choice, rounds, floor_j)
+            fits = not excess and self._recheck(choice)
+            if excess or fits:
+                break
+        it = self._encoding.instance
+        batteries = it.nodes[it.nodes["battery"]]
+        residuals_j = at.nodes["residual_j"][it.nodes["battery"]] + floor_j
+        spending = float(((batteries["budget_j"] - residuals_j) * batteries["joule_cost"]).sum())
+        lowest_j = float(residuals_j.min()) if len(batteries) else 0
+        cost = spending - lowest_j * float(it.terms["lowest_weight"][0])
+        return Found(choice, fits, spending, lowest_j, cost, at.nodes["blame"])
+
+    def _recheck(self, choice: Choice) -> bool:
+        """A dense site's rows may be incomplete, so a broken one joins them."""
+        encoding, problem = self._encoding, self._encoding.problem
+        plan = encoding.plan(choice)
+        broken = violations(problem, plan)
+        if any(each.cause == "airtime" for each in broken) and not encoding.used_links_only:
+            _, link = accounting.busiest_link(problem.topology, plan, problem.apps, "all-links")
+            encoding.use_rows(encoding.air.including(problem.topology, link))
+        return not broken
+
+    def _run(self, choice: Choice, rounds: Rounds, floor_j: float) -> tuple[float, Workspace]:
+        it, at = self._encoding.instance, self._workspace(floor_j)
+        to_fit, to_improve = (each * max(len(it.tasks), _FEWEST_TASKS) for each in rounds)
+        seed, most_work = next(self._seeds) % 2**32, float(self._allowance.for_a_search)
+        kept = Choice(choice.hosts.copy(), choice.links.copy())
+        excess = search(it, at, choice, kept, Effort(seed, to_fit, to_improve, most_work))
+        self._allowance.searched(float(at.progress["work"][0]))
+        return excess, at
+
+    def _workspace(self, floor_j: float) -> Workspace:
+        encoding, it = self._encoding, self._encoding.instance
+        nodes = np.zeros(len(it.nodes), tables.NODE_LOAD)
+        nodes["residual_j"] = it.nodes["budget_j"] - floor_j
+        nodes["free_kb"], nodes["free_mips"] = it.nodes["memory_kb"], it.nodes["mips"]
+        row_count = len(nodes) if encoding.used_links_only else len(encoding.air.members)
+        rows = np.zeros(row_count, tables.ROW_LOAD)
+        nodes["weight"] = rows["weight"] = 1
+        return Workspace(
+            progress=np.zeros(1, tables.PROGRESS),
+            hosts=np.full(len(it.tasks), NONE),
+            nodes=nodes,
+            rows=rows,
+            frontier=np.zeros(len(nodes), np.int64),
+            lifted=np.zeros(len(it.tasks), np.int64),
+        )

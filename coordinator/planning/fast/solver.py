@@ -1,0 +1,68 @@
+"""A decision asks whether there is a plan at all, and then whether one is clearly better."""
+
+import math
+
+from coordinator.planning import diagnosis
+from coordinator.planning.check import violations
+from coordinator.planning.fast import bounds
+from coordinator.planning.fast.allowance import Allowance, SecondsLeft
+from coordinator.planning.fast.encoding import Encoding
+from coordinator.planning.fast.searcher import BRIEF, LONG, Found, Searcher
+from coordinator.planning.fast.settling import Goal, Settler, Verdict
+from coordinator.planning.problem import Decision, Problem
+
+CLEARLY_BETTER = 99
+"""In multiples of `gap_j`. Closer to the best than this, the search is trusted without a proof."""
+
+
+def best_plan(problem: Problem, seconds_left: SecondsLeft) -> Decision:
+    """Every task must have a candidate."""
+    encoding, allowance = Encoding(problem), Allowance(problem.rules.time_limit_s, seconds_left)
+    searcher = Searcher(encoding, allowance)
+    settler = Settler(encoding, searcher, allowance)
+    first = searcher.search(encoding.choice(problem.current), BRIEF)
+    verdict = Verdict(first) if first.fits else settler.settle(Goal(), first)
+    if verdict.found is None:
+        return _rejection(encoding, first, proved=verdict.refuted)
+    if problem.repairing:
+        return Decision("feasible", encoding.plan(verdict.found.choice))
+    return _improved(encoding, settler, verdict.found)
+
+
+def explain(problem: Problem) -> Decision:
+    """Say what a problem lacks that was proved infeasible. This is a second opinion too."""
+    encoding = Encoding(problem)
+    searcher = Searcher(encoding, Allowance(problem.rules.time_limit_s, lambda: math.inf))
+    nearest = searcher.search(encoding.choice(problem.current), LONG)
+    if nearest.fits:
+        return Decision("feasible", encoding.plan(nearest.choice))
+    return _rejection(encoding, nearest, proved=True)
+
+
+def _improved(encoding: Encoding, settler: Settler, found: Found) -> Decision:
+    it, gap_j = encoding.instance, encoding.problem.rules.gap_j
+    margin_j, weight = CLEARLY_BETTER * gap_j, float(it.terms["lowest_weight"][0])
+    least_spending, best_lowest = bounds.least_spending(it), weight * bounds.highest_lowest_j(it)
+    relaxed = False
+    while (room_j := found.cost - (least_spending - best_lowest)) > margin_j:
+        if not relaxed and found.spending - least_spending > margin_j / 4:
+            least_spending, relaxed = max(least_spending, settler.least_spending()), True
+            continue
+        # What a better plan cannot gain by spending less, it must gain on the poorest battery.
+        floor_j = weight * max(0, least_spending - found.cost + margin_j)
+        better = settler.settle(Goal(floor_j, found.cost - margin_j), found).found
+        if better is None:
+            break
+        found = better
+    return Decision("optimal" if abs(room_j) <= gap_j else "feasible", encoding.plan(found.choice))
+
+
+def _rejection(encoding: Encoding, nearest: Found, *, proved: bool) -> Decision:
+    broken = violations(encoding.problem, encoding.plan(nearest.choice))
+    if proved:
+        return Decision("infeasible", reason=diagnosis.shortage(encoding.problem, broken))
+    near = f" In the nearest plan found, {broken[0].text}." if broken else ""
+    return diagnosis.undecided(
+        f"No plan was found, though one may exist.{near} "
+        "Submit again later, or raise the time limit."
+    )
