@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coordinator.planning.check import ROUNDING
+from coordinator.planning.fast.air_rows import clique_rows, maximal_rows
 from coordinator.planning.problem import Airtime
 from coordinator.planning.topology import Topology
 
@@ -18,17 +19,11 @@ _FINEST_BPS = 2.0**-52
 
 
 def channels(topology: Topology, rule: Airtime) -> Mask:
-    """One row a set, and one column a link. No set lies within another."""
-    count = len(topology.links)
-    conflicts = np.array([topology.conflicts(link) for link in topology.links], dtype=bool)
-    sets = conflicts.reshape(count, count)
-    if rule == "used-links" and count:
-        sets = _cliques(topology, sets)
-    kept = np.zeros((0, count), dtype=bool)
-    for members in sets[np.argsort(-sets.sum(axis=1), kind="stable")]:
-        if not kept[:, members].all(axis=1).any():
-            kept = np.vstack([kept, members])
-    return kept
+    """One row a set, and one column a link."""
+    rows = maximal_rows(topology) if rule == "all-links" else clique_rows(topology)
+    sets = np.zeros((len(rows.members), len(topology.links)), dtype=bool)
+    sets[rows.terms] = True
+    return sets
 
 
 def common_rate_bps(rates_bps: Sequence[float]) -> float:
@@ -44,23 +39,3 @@ def whole_streams(most: float, steps_bps: Floats, sets: Mask, capacities_bps: Fl
             steps = steps_bps / capacities[0]
             limits[:, index] = np.floor((most + ROUNDING) / steps) * steps
     return limits
-
-
-def _cliques(topology: Topology, conflicts: Mask) -> Mask:
-    """Links that all conflict with each other lie around whichever of them is used.
-
-    Any such sets are valid. These grow from each link toward the sinks, where traffic gathers,
-    and toward the links that conflict the most.
-    """
-    sinks = [index for index, name in enumerate(topology.nodes) if name in topology.sinks]
-    from_sink_m = topology.apart_m[sinks].min(axis=0)
-    inward = np.argsort(from_sink_m[topology.senders] + from_sink_m[topology.receivers])
-    found = []
-    for order in (inward, np.argsort(-conflicts.sum(axis=1))):
-        for first in range(len(conflicts)):
-            members, candidates = [first], order[conflicts[first, order] & (order != first)]
-            while len(candidates):
-                members.append(candidates[0])
-                candidates = candidates[1:][conflicts[candidates[0], candidates[1:]]]
-            found.append(np.isin(np.arange(len(conflicts)), members))
-    return np.array(found)

@@ -126,7 +126,8 @@ class Market:
 
     def _hops(self, hosts: Indices, next_hops: Indices) -> tuple[Indices, Indices]:
         """Each slot, once for each link that its data crosses, and those links."""
-        slots, here, steps = np.arange(len(hosts)), hosts, []
+        slots, here = np.arange(len(hosts)), hosts
+        steps = [(slots[:0], slots[:0])]
         while len(slots):
             onward = next_hops[self._line.interval[slots], here]
             slots, here, onward = (each[onward >= 0] for each in (slots, here, onward))

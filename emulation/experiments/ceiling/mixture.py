@@ -9,6 +9,7 @@ from emulation.experiments.ceiling.market import Market
 
 _NEGLIGIBLE_WEIGHT = 0.003
 _NEGLIGIBLE_SAVING = 1e-9
+_FEW_SCHEDULES = 100
 _NEARLY_FULL = 0.8
 
 
@@ -43,7 +44,7 @@ class Mixture:
 
         timed = loads[market.batteries :].reshape(-1, market.resources_an_interval)
         watched = self._watched[market.batteries :].reshape(timed.shape)
-        if prune:
+        if prune and len(weights) > _FEW_SCHEDULES:
             watched &= timed > _NEARLY_FULL
             kept = weights > _NEGLIGIBLE_WEIGHT
             self._shares, self._owners = self._shares[kept], self._owners[kept]

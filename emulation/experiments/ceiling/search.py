@@ -5,7 +5,6 @@ application's admission is worth beyond its cheapest schedule. So the answer hol
 the search stops, and whatever the solver's tolerances.
 """
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -40,7 +39,7 @@ def ceiling(scenario: Scenario, rules: Rules, gap: float = GAP) -> Ceiling:
     market = Market(scenario, rules)
     mixture = Mixture(market)
     best = prices = np.zeros(market.resources)
-    low, high = 0.0, math.inf
+    low, high = 0.0, float(market.apps)
     for round_ in range(_MOST_ROUNDS):
         trial = np.maximum(best + _STEP * (prices - best), _LEAST_PRICE)
         costs, shares = market.cheapest(trial)
@@ -52,5 +51,5 @@ def ceiling(scenario: Scenario, rules: Rules, gap: float = GAP) -> Ceiling:
         tolerance = min(0.02, 0.1 * (high - low) / high)
         fitting, prices = mixture.solve(tolerance, prune=round_ < _PRUNING_ROUNDS)
         low = max(low, fitting)
-    bound = min(math.ceil(100 * high) / 100, len(scenario.apps))
-    return Ceiling(bound, max(0, math.ceil(100 * (bound - low)) / 100))
+    # Admissions are whole, and rounding never crosses a whole number.
+    return Ceiling(round(high, 2), round(abs(high - low), 2))
