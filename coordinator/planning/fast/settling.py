@@ -14,6 +14,7 @@ from coordinator.planning.fast.flow_model import FlowModel
 from coordinator.planning.fast.searcher import BRIEF, LONG, LONGEST, Found, Searcher
 
 _SMALLEST_REGION = 56
+_WIDENING = 3
 _MOST_LINKS_TO_IMPROVE = 700
 _FEWEST_STEPS = 4
 # A solution only guides the search, so it need not be the best.
@@ -112,10 +113,10 @@ class Settler:
             troubled = trouble.blame >= trouble.blame.max() / 4
             nearest_first = np.argsort(it.apart_m[troubled].min(axis=0), kind="stable")
             rank, size = np.argsort(nearest_first), _SMALLEST_REGION
-        while size < 2 * len(rank):
+        while size < _WIDENING * len(rank):
             links = int((it.links["usable"] & (rank < size)[it.links["sender"]]).sum())
             affordable = self._allowance.affords(2 * links, 2)
             if not affordable or (links > _MOST_LINKS_TO_IMPROVE and not trouble):
                 return
             yield rank < size
-            size *= 2
+            size *= _WIDENING
