@@ -1,6 +1,7 @@
 """Time that jumps from event to event, and time that runs fast and can pause."""
 
 import contextlib
+import heapq
 import math
 import time
 from collections.abc import Callable, Iterator
@@ -23,8 +24,12 @@ class VirtualLoop(Loop):
 
     def run_until(self, when: float) -> None:
         """Play everything up to and including that instant."""
-        while self._next_time() <= when:
-            self._step()
+        timers = self._timers  # spelt out, since the packet radio spends its time here
+        while timers and timers[0][0] <= when:
+            due, _, callback = heapq.heappop(timers)
+            if due > self._now:  # noqa: PLR1730
+                self._now = due
+            callback()
         self._now = max(self._now, when)
 
     def run_while(self, condition: Callable[[], bool]) -> None:

@@ -35,6 +35,11 @@ class LinkQuality:
         self._timing = timing
         self._judged: dict[str, LinkCount] = {}
         self.lossy: dict[Hop, Lossy] = {}
+        self.dead_until_s: dict[Hop, float] = {}
+        """Links that failed outright again when they were given another chance."""
+
+    def suspects(self, now: float) -> set[Hop]:
+        return self.lossy.keys() | {hop for hop, end_s in self.dead_until_s.items() if now < end_s}
 
     @property
     def learned(self) -> Learned:
@@ -59,6 +64,7 @@ class LinkQuality:
         """Whether the link is to blame for that loss. `contention` is what collisions may take."""
         if loss < CLEAN_SHARE:
             self.lossy.pop(hop, None)
+            self.dead_until_s.pop(hop, None)
         if loss < LOSSY_SHARE or (excused := contention()) >= 1:
             return False
         own_loss = (loss - excused) / (1 - excused)

@@ -34,9 +34,12 @@ def link_news(
 
 def _failed(site: SiteState, hop: Hop, now: float) -> list[Action]:
     """Nothing tests an unused link, so a failed one is just tried again later."""
+    again = hop in site.links
     link = site.links.setdefault(hop, Probation(site.timing, pardons=0))
     if now < link.until_s:
         return []
+    if again:
+        site.link_quality.dead_until_s[hop] = now + site.timing.lossy_link_s
     link.fail(now)
     link.begin(now)
     site.check_by(now)

@@ -96,7 +96,7 @@ class SiteState:
         }
         apps = {application.id: application.remainder(now) for application in applications}
         failed = frozenset(hop for hop, link in self.links.items() if now < link.until_s)
-        failed |= self._avoidable(nodes, failed)
+        failed |= self._avoidable(nodes, failed, now)
         return Problem(self.topology, nodes, apps, self.plan, self.rules, failed)
 
     def learn(self, now: float) -> list[Send]:
@@ -136,9 +136,9 @@ class SiteState:
         assignment = self.members[node].assign(self._roles[node])
         return [Send(node, assignment)] if assignment else []
 
-    def _avoidable(self, nodes: Collection[str], failed: frozenset[Hop]) -> set[Hop]:
-        """The lossy links that the plan has left, but for those that are a node's only way."""
-        unused = self.link_quality.lossy.keys() - self.plan.routes.items()
+    def _avoidable(self, nodes: Collection[str], failed: frozenset[Hop], now: float) -> set[Hop]:
+        """The suspect links that the plan has left, but for those that are a node's only way."""
+        unused = self.link_quality.suspects(now) - self.plan.routes.items()
         connected = self.topology.reaching_a_sink(nodes, failed | unused) if unused else set()
         return {hop for hop in unused if hop[0] in connected}
 

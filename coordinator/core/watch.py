@@ -118,14 +118,15 @@ class Watch:
         if surprise_j > _SUDDEN_SHARE * member.node.energy_j:
             self._site.review_by(now)
         elif member.node.id in self._site.plan.routes:
-            self._site.check_by(now + self._timing.heartbeat_s)
+            self._site.check_by(now + min(self._timing.heartbeat_s, self._timing.grace_s))
 
     def _welcome(self, member: Member, now: float) -> Action:
         member.probation.begin(now)
         member.twin = False
         # A link may have failed only because this end of it was down.
-        for (_, receiver), link in self._site.links.items():
-            if receiver == member.node.id:
+        for hop, link in self._site.links.items():
+            if hop[1] == member.node.id:
+                self._site.link_quality.dead_until_s.pop(hop, None)
                 link.until_s = min(link.until_s, now)
         self._site.review_by(max(now, member.probation.until_s))
         return announce(now, "node-online", node=member.node.id)

@@ -14,7 +14,15 @@ from emulation.radio.standard import BITS_PER_S
 from emulation.radio.traces import read_trace
 from emulation.scenario import Scenario
 
-_PACKET_ONLY = ("window", "every_frame", "shadowing_db", "air_links", "channel", "pcap")
+_PACKET_ONLY = (
+    "window",
+    "every_frame",
+    "shadowing_db",
+    "air_links",
+    "channel",
+    "open_loop",
+    "pcap",
+)
 
 
 def add_options(parser: argparse.ArgumentParser, *, live: bool) -> None:
@@ -46,6 +54,12 @@ def add_options(parser: argparse.ArgumentParser, *, live: bool) -> None:
         help="a table of links or a k7 trace, which the air follows and the planner is not shown",
     )
     add_channel(group)
+    group.add_argument(
+        "--open-loop",
+        action="store_const",
+        const=True,
+        help="keep delivery counts from the coordinator, to see what its plans give uncorrected",
+    )
     group.add_argument("--pcap", type=Path, metavar="FILE", help="write the frames for Wireshark")
 
 
@@ -73,6 +87,7 @@ def packet_radio(args: argparse.Namespace, scenario: Scenario) -> Iterator[Packe
         seed=args.seed or 0,
         window_s=None if args.every_frame else args.window or DEFAULT_WINDOW_S,
         trace=read_trace(args.air_links, ids, args.channel) if args.air_links else None,
+        tells_agents=not args.open_loop,
     )
     with args.pcap.open("wb") if args.pcap else contextlib.nullcontext() as pcap:
         yield replace(radio, pcap=pcap)

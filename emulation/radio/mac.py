@@ -65,12 +65,13 @@ class Station:
     def __init__(self, commons: Commons, on_heard: Callable[[Parcel], object]) -> None:
         self._commons = commons
         self._loop, self._ether, self._framing = commons.loop, commons.ether, commons.framing
-        self._on_heard = on_heard
+        self.on_heard = on_heard
         self.radio = Transceiver()
         self.powered = True
         self._queue: deque[tuple[Parcel, Bearing]] = deque()
         self._ready_s = self._acknowledging_until_s = -math.inf
         self._sequence = self._backoffs = self._retries = self._resends = 0
+        self._bits, self._space_s = 0, 0.0
         self._passed = False
         self._cause: Cause = "collision"
 
@@ -90,6 +91,8 @@ class Station:
         self._sequence = (self._sequence + 1) % 256
         self._backoffs = self._retries = self._resends = 0
         self._passed = False
+        mac_bytes = len(parcel.frame) + self._framing.overhead_bytes
+        self._bits, self._space_s = standard.bits_on_air(mac_bytes), standard.space_s(mac_bytes)
         self._back_off(start_s)
 
     def _back_off(self, from_s: float) -> None:
@@ -105,7 +108,7 @@ class Station:
             self._finish("failed", "dead_link", now)
         elif busy_until_s <= now - framing.assessment_s:
             start_s = now + framing.turnaround_s
-            end_s = start_s + self._bits() / standard.BITS_PER_S
+            end_s = start_s + self._bits / standard.BITS_PER_S
             self.radio.turn_to_send(now, end_s + standard.TURNAROUND_S)
             self._loop.call_at(start_s, self._transmit)
         elif self._backoffs < standard.MOST_BACKOFFS:
@@ -115,7 +118,7 @@ class Station:
             self._give_up("blocked", "channel_busy", now)
 
     def _transmit(self) -> None:
-        (parcel, bearing), now, bits = self._queue[0], self._loop.now(), self._bits()
+        (parcel, bearing), now, bits = self._queue[0], self._loop.now(), self._bits
         signal = Signal(self.radio, bearing.peer.radio, bearing.power_mw, now, bits)
         self._ether.begin(signal)
         parcel.tally.transmissions += 1
@@ -131,7 +134,7 @@ class Station:
             self._cause = fate
         if not self._framing.acknowledged:
             self._hand_over(parcel, peer, arrived=fate == "received")
-            self._finish("delivered", self._cause, now + self._space_s())
+            self._finish("delivered", self._cause, now + self._space_s)
         elif fate == "received":
             peer.owe_acknowledgement(now)
             self._loop.call_at(now + standard.TURNAROUND_S, lambda: self._acknowledge(now))
@@ -143,13 +146,10 @@ class Station:
         self._acknowledging_until_s = now + 2 * standard.TURNAROUND_S + _ACK_S
         self.radio.turn_to_send(now, self._acknowledging_until_s)
 
-    def hear(self, parcel: Parcel) -> None:
-        self._on_heard(parcel)
-
     def _hand_over(self, parcel: Parcel, peer: "Station", *, arrived: bool) -> None:
         if arrived and not self._passed:
             self._passed = True
-            peer.hear(parcel)
+            peer.on_heard(parcel)
 
     def _acknowledge(self, sent_s: float) -> None:
         """The peer's answer. It is played here, where its outcome matters."""
@@ -163,7 +163,7 @@ class Station:
 
     def _acknowledged(self, signal: Signal, sent_s: float) -> None:
         if self._ether.end(signal) == "received":
-            self._finish("delivered", self._cause, signal.end_s + self._space_s())
+            self._finish("delivered", self._cause, signal.end_s + self._space_s)
         else:
             self._retry(sent_s + standard.ACK_WAIT_S)
 
@@ -197,13 +197,3 @@ class Station:
         parcel.tally.spent_j[sender] += bits * bearing.send_j_per_bit
         if signal.taken:
             parcel.tally.spent_j[receiver] += bits * bearing.receive_j_per_bit
-
-    def _mac_bytes(self) -> int:
-        return len(self._queue[0][0].frame) + self._framing.overhead_bytes
-
-    def _bits(self) -> int:
-        return standard.bits_on_air(self._mac_bytes())
-
-    def _space_s(self) -> float:
-        short = self._mac_bytes() <= standard.LONGEST_SHORT_FRAME_BYTES
-        return standard.SHORT_SPACE_S if short else standard.LONG_SPACE_S

@@ -40,6 +40,7 @@ class PacketMedium(ABC):
         capture = Capture(radio.pcap, world.bodies) if radio.pcap else None
         rng = random.Random(radio.seed)
         self._conditions = Conditions(network, radio.air, self._path, rng, capture)
+        self._tells_agents = radio.tells_agents
         self._ledger = Ledger()
         self._traffic = Traffic()
         self._qualities: list[int] = []
@@ -129,5 +130,6 @@ class PacketMedium(ABC):
             if emit := self._world.bodies[heading.node].receiver:
                 if overflow:
                     emit(Dropped("frames_overflow", overflow))
-                emit(Sent(heading.peer, delivered, failed, blocked))
+                if self._tells_agents:
+                    emit(Sent(heading.peer, delivered, failed, blocked))
                 emit(Connected())  # it reports now, in place of its next heartbeat

@@ -6,7 +6,6 @@ Rules
 - Every frame on the air adds to the interference of every other, for as long as they overlap.
 """
 
-import itertools
 import math
 from collections.abc import Callable
 from typing import Literal
@@ -17,6 +16,7 @@ from emulation.radio.standard import BITS_PER_S, bit_error_rate
 Fate = Literal["received", "collision", "weak_link", "dead_link"]
 
 _HOPELESS_SNR = 0.25  # at -6 dB, more than one bit in ten is wrong
+_FLAWLESS_SINR = 4  # at 6 dB, fewer than one in 10^16
 _ROUNDING_S = 1e-6
 
 
@@ -73,7 +73,8 @@ class Ether:
         if receiver.free_s <= now and signal.mw_at(receiver) > _HOPELESS_SNR * self._noise_mw:
             receiver.free_s, receiver.taking, signal.taken = end_s, signal, True
         for radio in self._audience(signal):
-            radio.sensed_until_s = max(radio.sensed_until_s, end_s)
+            if radio.sensed_until_s < end_s:  # noqa: PLR1730 - faster than max
+                radio.sensed_until_s = end_s
             if radio.free_s <= now:
                 radio.free_s = end_s
 
@@ -101,17 +102,24 @@ class Ether:
 
     def _amid(self, overlaps: list[Signal], signal: Signal) -> float:
         """The chance that no bit is wrong, stretch by stretch as other frames come and go."""
-        wanted_mw, start_s, end_s = signal.mw_at(signal.receiver), signal.start_s, signal.end_s
-        others = [(o.start_s, o.end_s, o.mw_at(signal.receiver)) for o in overlaps]
-        if not bit_error_rate(wanted_mw / (self._noise_mw + sum(mw for _, _, mw in others))):
-            return 1
-        edges_s = sorted(t for other in others for t in other[:2] if start_s < t < end_s)
+        receiver, from_s, end_s = signal.receiver, signal.start_s, signal.end_s
+        wanted_mw, unwanted_mw = signal.mw_at(receiver), self._noise_mw
+        steps: list[tuple[float, float]] = []
+        for other in overlaps:
+            other_mw = other.mw_at(receiver)
+            steps += (other.start_s, other_mw), (other.end_s, -other_mw)
+        steps.sort()
         survival = 1.0
-        for from_s, to_s in itertools.pairwise([start_s, *edges_s, end_s]):
-            unwanted_mw = sum(mw for on_s, off_s, mw in others if on_s <= from_s < off_s)
-            survival *= _survival(wanted_mw / (self._noise_mw + unwanted_mw), to_s - from_s)
+        for at_s, step_mw in [*steps, (end_s, 0)]:
+            to_s = at_s if at_s < end_s else end_s  # noqa: FURB136 - faster than min
+            if to_s > from_s:
+                survival *= _survival(wanted_mw / unwanted_mw, to_s - from_s)
+                from_s = to_s
+            unwanted_mw += step_mw
         return survival
 
 
 def _survival(sinr: float, seconds: float) -> float:
+    if sinr > _FLAWLESS_SINR:
+        return 1
     return math.pow(1 - bit_error_rate(sinr), seconds * BITS_PER_S)

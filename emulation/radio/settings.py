@@ -44,4 +44,6 @@ class PacketRadio:
     """None plays every frame."""
     trace: Trace | None = None
     """The links as they really are, if not as the network says."""
+    tells_agents: bool = True
+    """Without their delivery counts, the coordinator never corrects a plan for its links."""
     pcap: BinaryIO | None = None

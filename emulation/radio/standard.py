@@ -23,7 +23,6 @@ MOST_BACKOFFS = 4
 MOST_RETRIES = 3
 
 _TERMS = [((-1) ** k * math.comb(16, k), 20 * (1 / k - 1)) for k in range(2, 17)]
-_FLAWLESS_SINR = 4  # fewer than one bit in 10^16 is wrong
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,11 +41,14 @@ def bits_on_air(mac_bytes: int) -> int:
     return 8 * (PHY_HEADER_BYTES + mac_bytes)
 
 
+def space_s(mac_bytes: int) -> float:
+    """The pause after a frame."""
+    return SHORT_SPACE_S if mac_bytes <= LONGEST_SHORT_FRAME_BYTES else LONG_SPACE_S
+
+
 @lru_cache(maxsize=2**14)
 def bit_error_rate(sinr: float) -> float:
     """O-QPSK with 16 chip sequences, at a linear signal to interference and noise ratio."""
-    if sinr > _FLAWLESS_SINR:
-        return 0
     return 8 / 15 / 16 * math.fsum(weight * math.exp(sinr * slope) for weight, slope in _TERMS)
 
 

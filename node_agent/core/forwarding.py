@@ -49,7 +49,7 @@ class Forwarder:
             self._counters["frames_unroutable"] += 1
             return []
         self._counters["frames_sent"] += 1
-        return [Transmit(frame._replace(hops_left=frame.hops_left - 1).encode())]
+        return [Transmit(frames.one_hop_on(raw))]
 
     def sent(self, event: Sent) -> None:
         if undelivered := event.failed + event.blocked:

@@ -56,6 +56,11 @@ def decode(raw: bytes) -> Frame:
     return Frame(hops_left, crc, part, parts, raw[_HEADER.size :])
 
 
+def one_hop_on(raw: bytes) -> bytes:
+    """A valid frame with one hop fewer left."""
+    return bytes((VERSION, raw[1] - 1)) + raw[2:]
+
+
 def split(result: Result, salt: int = 0) -> list[bytes]:
     packed = msgpack.packb([salt, *(getattr(result, name) for name in _FIELDS)])
     parts = [packed[start : start + _PART_BYTES] for start in range(0, len(packed), _PART_BYTES)]
