@@ -18,7 +18,7 @@ from emulation.scenario import Scenario
 _MOST_ROUNDS = 150
 _PRUNING_ROUNDS = 80
 # Prices swing from round to round, so each step goes only part of the way from the best so far.
-_STEP = 0.4
+_STEP = 0.2
 # A schedule that costs a little more than an admission is worth may soon pay.
 _PROMISING_COST = 1.2
 # Makes the most frugal schedule win where resources are free.
