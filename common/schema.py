@@ -45,6 +45,8 @@ NonNegative = Annotated[float, Rule(lambda value: value >= 0, "a number of 0 or 
 Count = Annotated[int, Rule(lambda value: value >= 0, "a whole number of 0 or more")]
 Format1 = Annotated[int, Rule(lambda value: value == 1, "format 1, or upgrade VSN to read this")]
 
+_PLAIN = (str, int, float, bytes)
+_fields = cache(dataclasses.fields)
 _SCALARS = {bool: "true or false", int: "a whole number", str: "text in quotes", bytes: "bytes"}
 
 
@@ -56,14 +58,14 @@ def parse(kind: type[T], value: object, *, ignore_unknown: bool = False) -> T:
 
 def plain(value: Any, *, with_defaults: bool = False) -> Any:
     """The inverse of `parse`. None is always left out of a table."""
-    if isinstance(value, str | int | float | bytes):
+    if isinstance(value, _PLAIN):
         return value
     if isinstance(value, tuple | list):
         return [plain(item, with_defaults=with_defaults) for item in value]
     if isinstance(value, dict):
         return {key: plain(item, with_defaults=with_defaults) for key, item in value.items()}
     table = {}
-    for field in dataclasses.fields(value):
+    for field in _fields(type(value)):
         item = getattr(value, field.name)
         if item is not None and (with_defaults or item != field.default):
             table[field.name] = plain(item, with_defaults=with_defaults)
@@ -183,7 +185,7 @@ def _record(kind: Any, *, ignore_unknown: bool) -> _Parser:
             raise _mismatch(value, "a table of keys and values")
         given = {}
         for written, item in value.items():
-            key = str(written).strip().lower()
+            key = written if written in parsers else str(written).strip().lower()
             if key in given:
                 raise InputError(f"the key {key!r} is given twice", "Keep one.")
             if key in parsers:

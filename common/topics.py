@@ -1,6 +1,7 @@
 """Every MQTT topic of a site. Names are percent-encoded, so that each fills exactly one level."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from urllib.parse import quote, unquote
 
 ANY = None
@@ -76,8 +77,12 @@ class Topics:
         return self._join("client", name)
 
     def _join(self, *names: str | None) -> str:
-        levels = ("+" if name is ANY else quote(name, safe="") for name in (self.site, *names))
-        return "vsn/" + "/".join(levels)
+        return "vsn/" + "/".join(map(_level, (self.site, *names)))
+
+
+@lru_cache(maxsize=256)
+def _level(name: str | None) -> str:
+    return "+" if name is ANY else quote(name, safe="")
 
 
 def last_name(topic: str) -> str:

@@ -1,5 +1,6 @@
 """`vsn-emu run`: a whole scenario in virtual time, in one process."""
 
+import gc
 import time
 from collections.abc import Callable
 
@@ -26,6 +27,8 @@ from emulation.virtual_site import Connections, Stage, VirtualSite
 
 # Nodes also report at every change, and between changes the forecast is exact.
 TIMING = Timing(heartbeat_s=6 * 3600)
+# At the default, a tenth of a run goes on walking the objects of the libraries that are loaded.
+_ALLOCATIONS_A_COLLECTION = 50_000
 
 
 class InstantPlanner:
@@ -53,6 +56,7 @@ def run_scenario(
 
     Without `radio`, the medium is the fluid.
     """
+    gc.set_threshold(_ALLOCATIONS_A_COLLECTION)
     key = SigningKey.generate()
     loop = VirtualLoop()
     planner = InstantPlanner(loop)
@@ -61,7 +65,8 @@ def run_scenario(
     medium = medium_for(radio, lambda play: loop.call_at(loop.now() + INSTANT_S, play))
     connect = Connections.through(Bus(loop))
     stage = Stage(loop, Topics("run"), connect, planner, modelled_hardware, store, medium=medium)
-    site = VirtualSite(Settings(scenario.network, key, rules, TIMING, throttled=False), stage)
+    settings = Settings(scenario.network, key, rules, TIMING, throttled=False, stored=restarts)
+    site = VirtualSite(settings, stage)
     bundle = packing.pack(packing.locate("example:motion"), key)
     playback = Playback(scenario, [bundle], site, listener)
     playback.open()

@@ -24,3 +24,5 @@ class Settings:
     owner_keys: Collection[str] = ()
     throttled: bool = True
     """Rates mean nothing in virtual time, where an instant can hold any number of messages."""
+    stored: bool = True
+    """Without a store, the nodes' records are not worth gathering at every change."""

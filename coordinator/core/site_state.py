@@ -53,7 +53,7 @@ class SiteState:
         """When to look again at whether the plan still holds."""
         self.review_s = now
         """When to look again at whether a suspended application fits."""
-        self._save_s = now
+        self._stored, self._save_s = settings.stored, now
         self._switch_to(self.plan, saved.t)
 
     def check_by(self, when: float) -> None:
@@ -69,6 +69,9 @@ class SiteState:
     def changes(self, now: float) -> list[Save]:
         """What must be on disk before anything else is done."""
         catalogue = self.catalogue
+        if not self._stored:
+            catalogue.unsaved_apps, catalogue.unsaved_bundles = {}, {}
+            return []
         if now < self._save_s and not catalogue.unsaved_apps:
             return []
         record = SiteRecord(

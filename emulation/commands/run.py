@@ -21,7 +21,7 @@ def register(commands: options.Commands) -> None:
 def run(args: argparse.Namespace) -> None:
     """Play a scenario in virtual time, and print a summary."""
     scenario = load_scenario(args.scenario)
-    from emulation.batch import run_scenario  # noqa: PLC0415 - Pyomo takes a second to load
+    from emulation.batch import run_scenario  # noqa: PLC0415 - the solver is slow to load
 
     playing.check_files(args)
     with (

@@ -18,11 +18,9 @@ from coordinator.commands import options
 from coordinator.enrolment.registrar import create_site
 from coordinator.planning.problem import Rules
 from emulation.commands import air, playing
-from emulation.embedded_broker import embedded_broker
 from emulation.generator import random_scenario
 from emulation.scenario import Scenario, load_scenario
 from emulation.terminal import Commentary
-from emulation.testbed import Audience, Testbed
 
 DEMO_SEED = 4  # its second arrival already moves a task
 DEFAULT_SPEED = 600
@@ -58,6 +56,8 @@ def up(args: argparse.Namespace) -> None:
     """Play a scenario live over MQTT, until Ctrl-C."""
     scenario = load_scenario(args.scenario) if args.scenario else random_scenario(DEMO_SEED)
     from coordinator.dashboard.server import dashboard  # noqa: PLC0415 - slow to load
+    from emulation.embedded_broker import embedded_broker  # noqa: PLC0415
+    from emulation.testbed import Audience, Testbed  # noqa: PLC0415
 
     playing.check_files(args)
     commentary = Commentary()
