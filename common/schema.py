@@ -46,7 +46,7 @@ Count = Annotated[int, Rule(lambda value: value >= 0, "a whole number of 0 or mo
 Format1 = Annotated[int, Rule(lambda value: value == 1, "format 1, or upgrade VSN to read this")]
 
 _PLAIN = (str, int, float, bytes)
-_fields = cache(dataclasses.fields)
+_fields: Callable[[type], tuple[dataclasses.Field[Any], ...]] = cache(dataclasses.fields)
 _SCALARS = {bool: "true or false", int: "a whole number", str: "text in quotes", bytes: "bytes"}
 
 
