@@ -36,7 +36,8 @@ class NodeNames:
     def find(self, written: str) -> str | None:
         if written in self.ids:
             return written
-        alike = self._numbered.get(written.lstrip("0"), ()) if written.isdecimal() else ()
+        digits = written.removesuffix(".0")
+        alike = self._numbered.get(digits.lstrip("0"), ()) if digits.isdecimal() else ()
         return alike[0] if len(alike) == 1 else None
 
 
@@ -52,6 +53,7 @@ def read_links(
         if not set(names) & set(pdr_columns):
             cure = _SHAPE if channel is None else "Choose another --channel, or leave it out."
             raise InputError(f"there is no column {pdr_columns[0]}", cure, place=f"line {line}")
+        require_known_rssi(names, rssi_columns, line)
 
     with in_file(path):
         table = tables.with_header(
@@ -67,6 +69,14 @@ def read_links(
             for line, row in rows
         ]
         return _once_each(links if ids is None else renamed(links, NodeNames(ids)))
+
+
+def require_known_rssi(names: Sequence[str], known: Sequence[str], line: int) -> None:
+    """Other columns are passed over, but the signal strength must not be."""
+    strays = [name for name in names if "rssi" in name]
+    if strays and not set(strays) & set(known):
+        problem = f"the column {strays[0]!r} is not understood"
+        raise InputError(problem, f"Call the signal's column {known[0]}.", place=f"line {line}")
 
 
 def link_in(cells: Mapping[str, str], pdr: str, rssi: str, line: int) -> MeasuredLink:

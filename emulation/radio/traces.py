@@ -10,7 +10,7 @@ from pathlib import Path
 from common import files
 from common.errors import InputError, in_file
 from coordinator import tables
-from coordinator.link_table import NodeNames, link_in, read_links, renamed
+from coordinator.link_table import NodeNames, link_in, read_links, renamed, require_known_rssi
 from coordinator.network import MeasuredLink
 
 _GZIP_MARK = b"\x1f\x8b"
@@ -63,6 +63,8 @@ def _unzipped(path: Path) -> bytes:
 
 def _check_header(names: Sequence[str], line: int) -> None:
     tables.require_once(names, _COLUMNS, line)
+    if "datetime" in names:
+        require_known_rssi(names, ["mean_rssi"], line)
 
 
 def _seconds(text: str, line: int) -> float:

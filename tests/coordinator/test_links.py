@@ -114,7 +114,7 @@ def test_samples_survive_lost_reports_and_start_again_with_a_boot():
     [
         "src,dst,pdr,rssi_dbm\nm3-1,m3-2,0.75,-80.5\n",
         "Survey\nDST;Src;note;PDR;RSSI\n2;1;wet;75%;\N{MINUS SIGN}80,5\n9;1;;1;-50\n",
-        "src dst pdr_mean rssi_mean pdr_ch26\n01 02 .75 -80.5 0\n",
+        "src dst pdr_mean rssi_mean pdr_ch26\n01 2.0 .75 -80.5 0\n",
     ],
 )
 def test_tables_are_read_however_they_were_saved(tmp_path, text):
@@ -140,6 +140,12 @@ def test_a_faulty_table_is_refused_with_its_line(tmp_path, rows, words):
     with pytest.raises(InputError) as caught:
         read_links(path, ["a", "b"])
     assert f"links.csv: {words}" in str(caught.value)
+
+
+def test_a_signal_strength_under_another_name_is_not_passed_over(tmp_path):
+    (path := tmp_path / "links.csv").write_text("src,dst,pdr,RSSI (dBm)\na,b,1,-70\n")
+    with pytest.raises(InputError, match="Call the signal's column rssi_dbm"):
+        read_links(path, ["a", "b"])
 
 
 def test_a_link_to_an_unknown_node_is_refused(tmp_path):

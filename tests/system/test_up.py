@@ -6,7 +6,9 @@ import signal
 
 import pytest
 
+from common.schema import plain
 from tests.support import needs
+from tests.support.builders import node
 from tests.support.commands import Daemon, all_gone, run
 from tests.support.scenarios import faulty_scenario
 
@@ -28,6 +30,29 @@ def test_a_scenario_plays_to_its_end(short_scenario, broker_option):
     assert summary["results_delivered"] >= 2
     assert 0.5 < summary["delivery_ratio"] <= 1
     assert "moved     first point 0 from left to right" in done.stderr
+
+
+def test_real_results_share_the_fate_of_the_packet_radios_frames(tmp_path):
+    """One link loses nothing and the other two frames in five, even after retries."""
+    nodes = [node("sink", 0), node("clear", 30), node("faint", -30)]
+    links = [
+        {"src": src, "dst": dst, "pdr": 0.2 if src == "faint" else 1}
+        for src, dst in (("clear", "sink"), ("sink", "clear"), ("faint", "sink"), ("sink", "faint"))
+    ]
+    apps = [
+        {"id": each.id, "arrival_s": 0, "points": [[each.x, 0]], "lifetime_s": 600}
+        for each in nodes[1:]
+    ]
+    path, pcap = tmp_path / "faint.json", tmp_path / "air.pcap"
+    path.write_text(json.dumps({"nodes": plain(nodes), "links": links, "apps": apps}))
+    options = ["--speed", 100, "--exit-when-done", "--json", "--radio", "packet", "--pcap", pcap]
+    done = run("vsn-emu", "up", path, *options)
+    summary = json.loads(done.stdout)
+    ratios = {name: app["delivery_ratio"] for name, app in summary["applications"].items()}
+    assert ratios == {"clear": pytest.approx(1, abs=0.03), "faint": pytest.approx(0.6, abs=0.15)}
+    assert summary["results_delivered"] > 0
+    assert summary["delivery_ratio"] < 0.5, "a thumbnail needs all of its frames"
+    assert pcap.stat().st_size > 10_000
 
 
 def test_every_kind_of_fault_is_survived_live(tmp_path):

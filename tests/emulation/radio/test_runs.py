@@ -35,9 +35,10 @@ def test_a_quiet_link_delivers_all_and_pays_for_every_bit(window_s):
 
 
 def test_windows_agree_with_every_frame():
+    """All arrive at once, so that both get the same plan. It then changes as each ends."""
     scenario = random_scenario(1, apps=8)
     apps = [
-        replace(app, arrival_s=5 * n, lifetime_s=50, power_w=0)
+        replace(app, arrival_s=0, lifetime_s=40 + 5 * n, power_w=0)
         for n, app in enumerate(scenario.apps)
     ]
     (whole, whole_log), (windowed, windowed_log) = (
@@ -115,8 +116,12 @@ def test_a_plan_that_spends_a_battery_to_nothing_is_mended_before_it_is_flat():
     one = arrival("x", (30, 0), arrival_s=2, lifetime_s=18_000)
     summary, log = played(network, one, faults=spare_is_late)
     assert happened(log, "admit")[0]["hosts"] == {"x": ("first",)}
-    assert happened(log, "replan")[0]["hosts"] == {"x": ("spare",)}
-    assert (summary["completed"], summary["cut_by_flat_battery"]) == (1, 0)
+    assert happened(log, "replan")[-1]["hosts"] == {"x": ("spare",)}
+    assert (summary["completed"], summary["cut_by_flat_battery"], summary["suspensions"]) == (
+        1,
+        0,
+        0,
+    )
 
 
 @pytest.mark.parametrize("how", [[], ["--every-frame"]])
