@@ -1,14 +1,16 @@
 """Frames as UDP datagrams, for 6LoWPAN or any other IP link.
 
-A receiver answers with an empty datagram, at most twice a second, so that a dead link shows.
+A receiver answers at most twice a second with a count of frames, so that a bad link shows.
 """
 
 import contextlib
 import errno
 import math
 import socket
+import struct
 import threading
 import time
+from collections import Counter
 from dataclasses import dataclass
 from typing import Annotated
 
@@ -16,13 +18,14 @@ from common.messages import Route
 from common.schema import between
 from node_agent.core.events import Heard, Sent
 from node_agent.drivers.doorbell import Doorbell
+from node_agent.drivers.receipts import Receipts
 from node_agent.hardware import Emit
 
 DEFAULT_PORT = 61617  # 6LoWPAN compresses ports 61616 to 61631 to four bits
 _LARGEST_DATAGRAM = 2048
 _CLOSE_S = 5
 _ACKNOWLEDGE_S = 0.5
-_GIVE_UP_S = 2.5
+_ANSWER = struct.Struct("!I")  # shorter than any frame
 _MOST_NEIGHBOURS = 256
 _CURES = {
     errno.EADDRINUSE: "Stop the agent or other program that has it, or set another port.",
@@ -51,8 +54,7 @@ class UdpRadio:
         self._thread: threading.Thread | None = None
         self._peer = self._address = ""
         self._lock = threading.Lock()
-        self._unanswered = 0
-        self._give_up_s = math.inf
+        self._receipts = Receipts()
 
     def probe(self) -> str:
         with self._bind():
@@ -67,16 +69,14 @@ class UdpRadio:
     def aim(self, route: Route | None) -> None:
         with self._lock:
             if route is None or route.node != self._peer:
-                self._unanswered, self._give_up_s = 0, math.inf
+                self._receipts.give_up()
             self._peer, self._address = (route.node, route.address) if route else ("", "")
 
     def send(self, frame: bytes) -> None:
         if self._socket is None or self._bell is None:
             return
         with self._lock:
-            self._unanswered += 1
-            if self._unanswered == 1:
-                self._give_up_s = time.monotonic() + _GIVE_UP_S
+            if self._receipts.sent(time.monotonic()):
                 self._bell.ring()
         with contextlib.suppress(OSError, ValueError):  # it will go unanswered, and be counted then
             _, address = _resolve(*_host_and_port(self._address), self._socket.family)
@@ -107,22 +107,23 @@ class UdpRadio:
         return sock
 
     def _listen(self, sock: socket.socket, bell: Doorbell, emit: Emit) -> None:
-        owed: set[tuple[object, ...]] = set()
+        owed: Counter[tuple[object, ...]] = Counter()
         answer_s = math.inf
         with sock, contextlib.closing(bell):
             while self._socket is sock:
-                wait_s = max(0, min(answer_s, self._give_up_s) - time.monotonic())
+                wait_s = max(0, min(answer_s, self._receipts.give_up_s) - time.monotonic())
                 if bell.wait(sock.fileno(), None if wait_s == math.inf else wait_s):
                     if (sender := self._receive(sock, emit)) and len(owed) < _MOST_NEIGHBOURS:
-                        owed.add(sender)
+                        owed[sender] += 1
                         answer_s = min(answer_s, time.monotonic() + _ACKNOWLEDGE_S)
-                elif time.monotonic() >= self._give_up_s:
-                    self._settle(emit, delivered=False)
+                elif time.monotonic() >= self._receipts.give_up_s:
+                    self._settle(emit, None)
                 if time.monotonic() >= answer_s:
                     answer_s = math.inf
                     while owed:
+                        sender, count = owed.popitem()
                         with contextlib.suppress(OSError):
-                            sock.sendto(b"", owed.pop())
+                            sock.sendto(_ANSWER.pack(count), sender)
 
     def _receive(self, sock: socket.socket, emit: Emit) -> tuple[object, ...] | None:
         """The sender, if it is owed an answer."""
@@ -130,18 +131,21 @@ class UdpRadio:
             frame, sender = sock.recvfrom(_LARGEST_DATAGRAM)
         except OSError:
             return None
-        if not frame:
-            self._settle(emit, delivered=True)
+        if len(frame) == _ANSWER.size:
+            self._settle(emit, *_ANSWER.unpack(frame))
             return None
         emit(Heard(frame))
         return tuple(sender)
 
-    def _settle(self, emit: Emit, *, delivered: bool) -> None:
+    def _settle(self, emit: Emit, count: int | None) -> None:
+        """None is for an answer that never came."""
         with self._lock:
-            peer, frames = self._peer, self._unanswered
-            self._unanswered, self._give_up_s = 0, math.inf
-        if frames:
-            emit(Sent(peer, delivered=frames) if delivered else Sent(peer, failed=frames))
+            if count is None:
+                sent = Sent(self._peer, failed=self._receipts.give_up())
+            else:
+                sent = Sent(self._peer, *self._receipts.answered(count, time.monotonic()))
+        if sent.delivered or sent.failed:
+            emit(sent)
 
 
 def _host_and_port(address: str) -> tuple[str, int]:

@@ -1,9 +1,13 @@
+import socket
 import threading
+import time
 from contextlib import ExitStack
 
 import pytest
 
+from node_agent.core.events import Sent
 from node_agent.drivers import registry
+from node_agent.drivers.receipts import IN_FLIGHT_S, Receipts
 from tests.node_agent.drivers.helpers import Events, route
 from tests.support.ports import free_udp_port
 
@@ -48,6 +52,27 @@ def test_frames_arrive(start, near, far, address):
     events.wait(lambda: sum(sent.delivered for sent in events) == 3)
     assert far_events.heard == frames
     assert {(sent.peer, sent.failed) for sent in events} == {("next", 0)}
+
+
+def test_frames_that_the_receiver_did_not_count_have_failed(start):
+    radio, events, _ = start()
+    with socket.socket(type=socket.SOCK_DGRAM) as peer:
+        peer.bind(("127.0.0.1", 0))
+        radio.aim(route(f"127.0.0.1:{peer.getsockname()[1]}"))
+        for _ in range(10):
+            radio.send(bytes(95))
+        _, sender = peer.recvfrom(100)
+        time.sleep(IN_FLIGHT_S)
+        peer.sendto((7).to_bytes(4, "big"), sender)
+    events.wait(lambda: events)
+    assert events == [Sent("next", delivered=7, failed=3)]
+
+
+def test_a_frame_that_crosses_an_answer_has_not_failed():
+    receipts = Receipts()
+    for now in (0, 0.2, 0.49):
+        receipts.sent(now)
+    assert (receipts.answered(2, now=0.5), receipts.answered(1, now=1)) == ((2, 0), (1, 0))
 
 
 @pytest.mark.parametrize("address", ["", "localhost", "127.0.0.1:x", "127.0.0.1:70000", "[::1]:0"])
