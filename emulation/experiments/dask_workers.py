@@ -24,6 +24,7 @@ def work_on_dask(address: str, jobs: Mapping[str, Job]) -> Finished:
     for name in ("distributed", "distributed.client"):
         logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
+        dask.comm.get_address_host_port(address)  # a client with a malformed one hangs at exit
         client = dask.Client(address, timeout=_CONNECT_WITHIN_S, set_as_default=False)
     except (OSError, ValueError) as error:
         cure = "Give the address that `dask scheduler` prints, such as tcp://10.0.0.5:8786."

@@ -84,7 +84,7 @@ def _draw(
             panel.errorbar(xs, values, margins, fmt=style, color=colour, capsize=3, label=policy)
     panel.set_xticks(range(len(places)), places)
     panel.set_xlim(-0.5, len(places) - 0.5)
-    panel.set_xlabel(_AXIS_TITLES[axes[0]] if is_curve else ", ".join(axes))
+    panel.set_xlabel(_AXIS_TITLES[axes[0]] if is_curve else ", ".join(axes).removesuffix("_s"))
     if not axes:
         panel.xaxis.set_major_locator(NullLocator())
     panel.grid(axis="y", alpha=0.3)
@@ -92,4 +92,4 @@ def _draw(
 
 
 def _place(setting: Setting, axes: Sequence[str]) -> str:
-    return "\n".join(shown(getattr(setting, name)) or "any" for name in axes)
+    return "\n".join(shown(setting, name) or "any" for name in axes)

@@ -7,7 +7,7 @@ from dataclasses import asdict
 
 from common.schema import Json
 from emulation.experiments.estimates import MEASURES, Estimate, Summary
-from emulation.experiments.grid import BASELINE, varying
+from emulation.experiments.grid import BASELINE, Setting, varying
 from emulation.experiments.sweep import Result
 
 _FORMAT = 1
@@ -60,7 +60,7 @@ def summary_table(summaries: Sequence[Summary]) -> str:
     """Markdown, padded so that it reads in a terminal too."""
     axes = list(dict.fromkeys([*varying([each.setting for each in summaries]), "policy"]))
     rows = [
-        {name: shown(getattr(each.setting, name)) for name in axes}
+        {name.removesuffix("_s"): shown(each.setting, name) for name in axes}
         | {
             "runs": str(each.means["admitted"].count),
             "admitted": _with_margin(each.means["admitted"]),
@@ -78,7 +78,10 @@ def summary_table(summaries: Sequence[Summary]) -> str:
     return "\n".join(f"| {' | '.join(line)} |" for line in zip(*padded, strict=True))
 
 
-def shown(value: float | str | None) -> str:
+def shown(setting: Setting, axis: str) -> str:
+    value: float | str | None = getattr(setting, axis)
+    if axis == "horizon_s" and setting.horizon_s:
+        return f"{setting.horizon_s / 3600:g}h"
     return "" if value is None else value if isinstance(value, str) else f"{value:.10g}"
 
 

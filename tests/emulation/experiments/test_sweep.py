@@ -183,6 +183,7 @@ def test_the_papers_policies_run_once_for_all_horizons():
         ("absent.json", "absent.json: cannot be read"),
         ("--seeds 1 -o .", "files that no sweep wrote"),
         ("--seeds 1 -o mine.json", "mine.json"),
+        ("--seeds 1 --scheduler tpc://127.0.0.1:0", "Give the address"),
         ("--seeds 1 -o busy", "another sweep"),
     ],
 )
