@@ -30,6 +30,13 @@ class Submit(_Request):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Admit(_Request):
+    """Run an application that was declined, if it still fits."""
+
+    app: Name
+
+
+@dataclass(frozen=True, kw_only=True)
 class Cancel(_Request):
     """End an application now."""
 
@@ -57,10 +64,11 @@ class Drain(_Request):
     drained: bool = True
 
 
-Request = Submit | Cancel | GetStatus | SwapBattery | Drain
+Request = Submit | Admit | Cancel | GetStatus | SwapBattery | Drain
 
 _OPS: dict[str, type[Request]] = {
     "submit": Submit,
+    "admit": Admit,
     "cancel": Cancel,
     "status": GetStatus,
     "swap": SwapBattery,

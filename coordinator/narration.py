@@ -49,6 +49,8 @@ def tell_event(record: Json) -> list[tuple[str, str]]:
     elif event == "fault":
         details = (str(record[key]) for key in ("kind", "node", "peer") if key in record)
         lines = [("fault", " ".join(details))]
+    elif record.get("cause") == "rebalance":
+        lines = [("rebalanced", f"the plan in {record['solve_s']:.2f} s")]
     elif event in _LINES:
         lines = [(_LINES[event][0].format_map(record), _LINES[event][1].format_map(record))]
     else:

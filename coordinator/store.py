@@ -1,5 +1,6 @@
 """The coordinator's memory, in SQLite."""
 
+import contextlib
 import json
 import sqlite3
 from pathlib import Path
@@ -54,6 +55,14 @@ class Store:
                 f"the store is damaged ({error})", _RESTORE, file=self._path
             ) from error
         return Memory(sites[0] if sites else SiteRecord(), tuple(apps), bundles)
+
+    @property
+    def saved_s(self) -> float:
+        """When it was last written, without reading every bundle."""
+        with contextlib.suppress(sqlite3.Error, InputError):  # `load` says what is wrong
+            for site in _parsed(SiteRecord, self._db.execute("SELECT record FROM site")):
+                return site.t
+        return 0
 
     def save(self, changes: Changes) -> None:
         """All or nothing, and on disk when this returns."""

@@ -3,6 +3,7 @@
 import base64
 import dataclasses
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from common import bundles
 from common.schema import LONGEST_NAME, parse
@@ -14,21 +15,28 @@ from coordinator.network import App
 _SUFFIX_LENGTH = 6
 
 
-def checked_manifest(bundle: bytes) -> Manifest:
+class Checked(NamedTuple):
+    """A bundle, and what it declares."""
+
+    bundle: bytes
+    manifest: Manifest
+
+
+def check(bundle: bytes) -> Checked:
     """The signature must be sound. Whether its key is trusted is for the coordinator to say."""
     bundles.verify(bundle, [bundles.signer_of(bundle)])
-    return manifest_in(bundle)
+    return Checked(bundle, manifest_in(bundle))
 
 
 def submission(
-    bundle: bytes,
+    checked: Checked,
     app_id: str | None,
     points: Sequence[Sequence[float]],
     lifetime_s: float,
     *,
     dry_run: bool,
 ) -> api.Submit:
-    manifest, request_id = checked_manifest(bundle), new_id()
+    (bundle, manifest), request_id = checked, new_id()
     fields = {field.name: getattr(manifest, field.name) for field in dataclasses.fields(Demands)}
     stem = manifest.name[: LONGEST_NAME - _SUFFIX_LENGTH - 1]
     default_id = f"{stem}-{request_id[:_SUFFIX_LENGTH]}"

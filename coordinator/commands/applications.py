@@ -1,4 +1,4 @@
-"""`vsn pack`, `submit` and `cancel`."""
+"""`vsn pack`, `submit`, `admit` and `cancel`."""
 
 import argparse
 from pathlib import Path
@@ -15,7 +15,7 @@ from coordinator.manifest import manifest_in
 from coordinator.narration import printable, span
 from coordinator.network import App
 from coordinator.site import Site
-from coordinator.submission import checked_manifest, submission
+from coordinator.submission import check, submission
 
 _SOURCE_HELP = "a folder with app.toml and app.py, example:motion or example:thumbnails"
 
@@ -43,10 +43,11 @@ def register(commands: options.Commands) -> None:
     options.add_timeout(parser, 120)
     options.add_json(parser)
 
-    parser = options.add_site_command(commands, "cancel", cancel)
-    parser.add_argument("app", help="the application's id")
-    options.add_timeout(parser, 10)
-    options.add_json(parser)
+    for name, action, timeout_s in (("admit", admit, 120), ("cancel", cancel, 10)):
+        parser = options.add_site_command(commands, name, action)
+        parser.add_argument("app", help="the application's id")
+        options.add_timeout(parser, timeout_s)
+        options.add_json(parser)
 
 
 def pack(args: argparse.Namespace) -> None:
@@ -67,15 +68,23 @@ def submit(args: argparse.Namespace) -> int:
     else:
         bundle = files.read_bytes(source)
     with in_file(source):
-        checked_manifest(bundle)
-    request = submission(bundle, args.id, args.point, args.lifetime, dry_run=args.dry_run)
-    view = _ask(site, request, args)
-    return 0 if view["state"] not in ("rejected", "cancelled") else FAILED
+        checked = check(bundle)
+    request = submission(checked, args.id, args.point, args.lifetime, dry_run=args.dry_run)
+    return _exit_status(_ask(site, request, args))
+
+
+def admit(args: argparse.Namespace) -> int:
+    """Run an application that `foresight` declined. Exits with 1 if it no longer fits."""
+    return _exit_status(_ask(Site.open(args.site), api.Admit(id=new_id(), app=args.app), args))
 
 
 def cancel(args: argparse.Namespace) -> None:
     """End an application now."""
     _ask(Site.open(args.site), api.Cancel(id=new_id(), app=args.app), args)
+
+
+def _exit_status(view: Json) -> int:
+    return FAILED if view["state"] in ("rejected", "cancelled") else 0
 
 
 def _ask(site: Site, request: api.Request, args: argparse.Namespace) -> Json:

@@ -66,6 +66,13 @@ def add_rules(parser: argparse.ArgumentParser) -> None:
         help="of the air to leave free, such as 0.3 or 30%%: fewer admissions, better delivery",
     )
     group.add_argument(
+        "--horizon",
+        type=duration_s,
+        dest="horizon_s",
+        metavar="DURATION",
+        help="how long the batteries should serve, such as 200h; only foresight reads it",
+    )
+    group.add_argument(
         "--time-limit",
         type=duration_s,
         dest="time_limit_s",
@@ -75,7 +82,7 @@ def add_rules(parser: argparse.ArgumentParser) -> None:
 
 
 def rules_from(args: argparse.Namespace, base: Rules) -> Rules:
-    names = ("policy", "solver", "airtime", "airtime_margin", "time_limit_s", "seed")
+    names = ("policy", "solver", "airtime", "airtime_margin", "horizon_s", "time_limit_s", "seed")
     given = {name: value for name in names if (value := getattr(args, name, None)) is not None}
     return replace(base, **given)
 

@@ -48,7 +48,7 @@ def _serve_until_changed(args: argparse.Namespace, store: Store) -> None:
     settings, broker = site.settings(), site.broker
     settings = replace(settings, rules=options.rules_from(args, settings.rules))
     # The date matters only across a restart, and even then time must not run backwards.
-    loop = LiveLoop(SystemClock(max(time.time(), store.load().site.t)))
+    loop = LiveLoop(SystemClock(max(time.time(), store.saved_s)))
 
     def watch() -> None:
         nonlocal seen

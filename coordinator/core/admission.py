@@ -16,6 +16,7 @@ from dataclasses import replace
 from coordinator.core.detour import Detour
 from coordinator.core.events import Action, Solve, Solved
 from coordinator.core.jobs import Arrival, Job, Repair, Trial
+from coordinator.core.rebalance import Rebalance
 from coordinator.core.review import Review
 from coordinator.core.roles import bundles_to_prepare
 from coordinator.core.site_state import SiteState
@@ -54,6 +55,8 @@ class Admission:
             return []
         job.solving, job.decision = False, decision
         job.solve_s += event.solve_s
+        if job.sets_prices:
+            site.lookout.prices = decision.prices or site.lookout.prices
         if not job.wanted:
             return self._close()
         if decision.reason and not job.unfit:
@@ -83,7 +86,10 @@ class Admission:
             return Detour(site, site.detours.popleft())
         if queue := site.catalogue.having("queued"):
             return Arrival(site, queue[0])
-        return Trial(site, site.catalogue.trials[0]) if site.catalogue.trials else None
+        if site.catalogue.trials:
+            return Trial(site, site.catalogue.trials[0])
+        rebalancing, site.lookout.should_rebalance = site.lookout.should_rebalance, False
+        return Rebalance(site) if rebalancing and site.plan.hosts else None
 
     def _solve(self, job: Job, now: float) -> Solve:
         job.solving, job.ready_by_s = True, math.inf
@@ -98,8 +104,8 @@ class Admission:
         if now >= job.ready_by_s:
             failed |= dict.fromkeys(waiting, "did not get ready in time")
         elif waiting and not failed:
-            # Running applications must not wait on a sleeping node for a newcomer's sake.
-            if isinstance(job, Arrival) and self._review.is_broken(now):
+            # Running applications must not wait on a sleeping node for what can be put off.
+            if isinstance(job, Arrival | Rebalance) and self._review.is_broken(now):
                 return self._close()
             return []
         if not failed and not violations(job.problem(now).only(proposal.hosts), proposal):

@@ -7,6 +7,8 @@ from coordinator.core.records import FINAL_STATES, Application, Memory, State
 from coordinator.planning.problem import Reason
 
 FINISHED_KEPT = 1000
+DECLINED_BUNDLES_KEPT = 16
+"""The operator can still admit these."""
 
 
 class Catalogue:
@@ -51,6 +53,8 @@ class Catalogue:
             oldest = next(iter(self.finished))
             del self.finished[oldest]
             self.unsaved_apps[oldest] = None
-        if all(other.bundle != application.bundle for other in self.live.values()):
-            del self.bundles[application.bundle]
-            self.unsaved_bundles[application.bundle] = None
+        declined = [each for each in self.finished.values() if each.declined]
+        needed = {each.bundle for each in [*self.live.values(), *declined[-DECLINED_BUNDLES_KEPT:]]}
+        for digest in self.bundles.keys() - needed:
+            del self.bundles[digest]
+            self.unsaved_bundles[digest] = None

@@ -8,6 +8,7 @@ from common.messages import Swap
 from coordinator import api
 from coordinator.core import views
 from coordinator.core.events import Action, Reply, announce, notify
+from coordinator.core.jobs import waiting_for
 from coordinator.core.records import Application
 from coordinator.core.roster import Member
 from coordinator.core.settings import OPERATOR, Settings
@@ -33,6 +34,8 @@ class Desk:
                     return self._try(owner, request)
                 case api.Submit():
                     return self._submit(owner, request, now)
+                case api.Admit():
+                    return self._override(owner, request, now)
                 case api.Cancel():
                     return self._cancel(owner, request, now)
                 case api.GetStatus():
@@ -49,7 +52,7 @@ class Desk:
         frames_per_s = manifest_in(bundle).frames_per_s
         bundle = bundles.countersign(bundle, self._key)
         new = Application(request.app, owner, request.id, bundles.digest_of(bundle), frames_per_s)
-        known = catalogue.find(new.id)
+        new.asked_s, known = now, catalogue.find(new.id)
         if known and known.owner == owner and self._repeats(new, known):
             verdict = Reply(owner, request.id, views.verdict(self._site, known, now))
             return [] if known.state == "queued" else [verdict]
@@ -78,6 +81,25 @@ class Desk:
         catalogue.trials.append(Application(spec, owner, request.id, bundle="", frames_per_s=1))
         return []
 
+    def _override(self, owner: str, request: api.Admit, now: float) -> list[Action]:
+        catalogue = self._site.catalogue
+        if owner != OPERATOR:
+            raise InputError("only the operator can override", "Use the site's own folder.")
+        known = catalogue.find(request.app)
+        if known and known.override_id == request.id:
+            verdict = Reply(owner, request.id, views.verdict(self._site, known, now))
+            return [] if known.state == "queued" else [verdict]
+        if not (known and known.declined):
+            declined = [each.id for each in catalogue.finished.values() if each.declined]
+            cure = suggest(request.app, declined) if declined else "`vsn status` gives each reason."
+            raise InputError(f"no declined application is called {request.app!r}", cure)
+        if known.bundle not in catalogue.bundles:
+            problem = f"the bundle of {request.app!r} is no longer kept"
+            raise InputError(problem, "Have its owner submit it again, then repeat this.")
+        again = replace(known, state="queued", reason=None, override_id=request.id)
+        catalogue.add(again, catalogue.bundles[known.bundle])
+        return []
+
     def _cancel(self, owner: str, request: api.Cancel, now: float) -> list[Action]:
         site = self._site
         application = site.catalogue.find(request.app)
@@ -89,7 +111,7 @@ class Desk:
         actions: list[Action] = []
         waiting = [(owner, request.id)]
         if application.state == "queued":
-            waiting.append((application.owner, application.request_id))
+            waiting += waiting_for(application)
         if application.id in site.catalogue.live:
             site.catalogue.set_state(application, "cancelled")
             actions += [*site.drop_finished(now), notify(now, "cancel", application)]

@@ -1,4 +1,4 @@
-"""A fourth reason to plan: a link still works, and loses too much."""
+"""A reason to plan: a link still works, and loses too much."""
 
 from dataclasses import replace
 

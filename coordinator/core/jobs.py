@@ -1,4 +1,4 @@
-"""The three reasons to plan: an arrival, a repair, and the question "would this fit?"."""
+"""The main reasons to plan: an arrival, a repair, and the question "would this fit?"."""
 
 import math
 from abc import ABC, abstractmethod
@@ -8,14 +8,23 @@ from common.schema import Json
 from coordinator.core import views
 from coordinator.core.events import Action, Reply, announce, notify
 from coordinator.core.records import Application
+from coordinator.core.settings import OPERATOR
 from coordinator.core.site_state import SiteState
 from coordinator.planning.check import salvage
 from coordinator.planning.plan import Plan
 from coordinator.planning.problem import Decision, Problem, Reason
 
 
+def waiting_for(application: Application) -> list[tuple[str, str]]:
+    """The owners and requests that its verdict answers."""
+    override = [(OPERATOR, application.override_id)] if application.override_id else []
+    return [(application.owner, application.request_id), *override]
+
+
 class Job(ABC):
     """One trip through `Admission`."""
+
+    sets_prices = False
 
     def __init__(self, site: SiteState) -> None:
         self.site = site
@@ -60,6 +69,8 @@ class Job(ABC):
 class Arrival(Job):
     """Admit a newcomer, or change nothing."""
 
+    sets_prices = True
+
     def __init__(self, site: SiteState, newcomer: Application) -> None:
         super().__init__(site)
         self.newcomer = newcomer
@@ -69,8 +80,9 @@ class Arrival(Job):
         return self.newcomer.state == "queued"
 
     def problem(self, now: float) -> Problem:
-        applications = [*self.site.catalogue.having("running"), self.newcomer]
-        return self.site.problem(applications, now, without=self.unfit)
+        site, newcomer = self.site, self.newcomer
+        problem = site.problem([*site.catalogue.having("running"), newcomer], now, self.unfit)
+        return replace(problem, outlook=site.lookout.outlook(site.catalogue, newcomer, now))
 
     def commit(self, plan: Plan, now: float) -> list[Action]:
         site, newcomer = self.site, self.newcomer
@@ -78,21 +90,23 @@ class Arrival(Job):
         site.catalogue.set_state(newcomer, "running")
         site.totals.update(admitted=1)
         told = notify(now, "admit", newcomer, **self._change_to(plan))
-        return [*site.commit(plan, now), told, self._reply(now)]
+        return [*site.commit(plan, now), told, *self._replies(now)]
 
     def fail(self, reason: Reason, now: float) -> list[Action]:
         self.site.catalogue.set_state(self.newcomer, "rejected", reason)
         self.site.totals.update(rejected=1)
         told = notify(now, "reject", self.newcomer, **self._outcome(), **views.why(reason))
-        return [told, self._reply(now)]
+        return [told, *self._replies(now)]
 
-    def _reply(self, now: float) -> Reply:
-        newcomer = self.newcomer
-        return Reply(newcomer.owner, newcomer.request_id, views.verdict(self.site, newcomer, now))
+    def _replies(self, now: float) -> list[Reply]:
+        verdict = views.verdict(self.site, self.newcomer, now)
+        return [Reply(*asker, verdict) for asker in waiting_for(self.newcomer)]
 
 
 class Trial(Arrival):
     """Plan as for an arrival, and only tell the owner."""
+
+    sets_prices = False
 
     def answer(self, now: float) -> list[Action]:  # noqa: ARG002
         plan = self.decision.plan or Plan()

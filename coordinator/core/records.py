@@ -26,10 +26,17 @@ class Application:
     reason: Reason | None = None
     order: int = 0
     """Rises with each arrival and each finish."""
+    asked_s: float = 0
+    override_id: str = ""
+    """The operator's request that it be admitted, though it was declined."""
 
     @property
     def id(self) -> str:
         return self.spec.id
+
+    @property
+    def declined(self) -> bool:
+        return self.reason is not None and self.reason.cause == "declined"
 
     def remainder(self, now: float) -> App:
         """What is left to run."""
@@ -53,6 +60,14 @@ class NodeRecord:
     swap: Swap | None = None
 
 
+@dataclass(frozen=True)
+class Horizon:
+    """How long the operator wants the batteries to serve, and from when."""
+
+    length_s: float
+    since_s: float
+
+
 @dataclass(frozen=True, kw_only=True)
 class SiteRecord:
     """The plan and the nodes at time `t`."""
@@ -63,6 +78,7 @@ class SiteRecord:
     routes: dict[str, str] = field(default_factory=dict)
     nodes: dict[str, NodeRecord] = field(default_factory=dict)
     totals: dict[str, int] = field(default_factory=dict)
+    horizon: Horizon | None = None
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from collections.abc import Collection, Container, Iterable
 from coordinator.core.catalogue import Catalogue
 from coordinator.core.events import Save, Send
 from coordinator.core.link_quality import LinkQuality
+from coordinator.core.lookout import Lookout
 from coordinator.core.probation import Probation
 from coordinator.core.records import Application, Changes, Memory, NodeRecord, SiteRecord
 from coordinator.core.roles import roles
@@ -46,6 +47,7 @@ class SiteState:
         self.detours: deque[Hop] = deque()
         """Lossy links that await a search for a way round."""
         self.catalogue = Catalogue(memory)
+        self.lookout = Lookout(self.rules, saved.horizon, now)
         self.totals = Counter(saved.totals)
         self.plan = self._what_remains_of(Plan(saved.hosts, saved.routes))
         self.proposal: Plan | None = None
@@ -81,6 +83,7 @@ class SiteState:
             routes=dict(self.plan.routes),
             nodes={name: member.record(now) for name, member in self.members.items()},
             totals=dict(self.totals),
+            horizon=self.lookout.horizon,
         )
         changes = Changes(record, catalogue.unsaved_apps, catalogue.unsaved_bundles)
         catalogue.unsaved_apps, catalogue.unsaved_bundles = {}, {}
@@ -132,6 +135,7 @@ class SiteState:
         """Routes stand, less those that now carry nothing."""
         if self.catalogue.having("suspended"):
             self.review_by(now)
+        self.lookout.room_was_freed()
         self.proposal = self.proposal and self.proposal.only(self.catalogue.live)
         return self._switch_to(self.plan.only(self.catalogue.live), now)
 

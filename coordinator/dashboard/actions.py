@@ -9,7 +9,7 @@ from coordinator import api, packing
 from coordinator.client import new_id
 from coordinator.network import Points
 from coordinator.site import Site
-from coordinator.submission import submission
+from coordinator.submission import check, submission
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,4 +36,4 @@ def request_for(site: Site, fields: Json) -> api.Request:
         bundle = api.from_base64(form.bundle)
     else:
         raise InputError("there is no application", "Choose an example, or a file from `vsn pack`.")
-    return submission(bundle, form.id, form.points, form.lifetime_s, dry_run=form.dry_run)
+    return submission(check(bundle), form.id, form.points, form.lifetime_s, dry_run=form.dry_run)

@@ -202,6 +202,10 @@ class PaperModel:
         total = sum(m.residual[i] for i in batteries)
         if policy == "only-restrictions" or not batteries:
             m.any_plan = pyo.Objective(expr=0)
+        elif policy == "foresight":
+            weights = self._problem.joule_weights
+            worth = sum(weights.get(i, 1) * m.residual[i] for i in batteries) / len(batteries)
+            m.weighted = pyo.Objective(expr=worth, sense=pyo.maximize)
         elif policy == "total":
             m.eq17_total = pyo.Objective(expr=total, sense=pyo.maximize)
         else:

@@ -20,6 +20,15 @@ def decide(problem: Problem, seconds_left: SecondsLeft = lambda: math.inf) -> De
         return repair(problem, seconds_left)
     if reason := diagnosis.unservable_point(problem):
         return Decision("infeasible", reason=reason)
+    if problem.rules.policy != "foresight":
+        return _solve(problem, seconds_left)
+
+    from coordinator.planning.foresight import policy  # noqa: PLC0415 - SciPy is slow to load
+
+    return policy.decide(problem, lambda weighted: _solve(weighted, seconds_left), seconds_left)
+
+
+def _solve(problem: Problem, seconds_left: SecondsLeft) -> Decision:
     if problem.rules.solver == "fast":
         return fast_solver.best_plan(problem, seconds_left)
 

@@ -7,16 +7,19 @@ from typing import Annotated, Literal
 
 from common.schema import Positive, between
 from coordinator.network import App
+from coordinator.planning.outlook import Outlook, Prices
 from coordinator.planning.plan import Plan
 from coordinator.planning.topology import Hop, Topology
 
 MOST_MARGIN = 0.99
 
-Policy = Literal["mixed", "total", "max-min", "only-restrictions"]
+Policy = Literal["mixed", "total", "max-min", "only-restrictions", "foresight"]
 Airtime = Literal["all-links", "used-links"]
 Solver = Literal["fast", "paper"]
-Status = Literal["optimal", "feasible", "infeasible", "timeout"]
-Cause = Literal["coverage", "route", "energy", "airtime", "memory", "mips", "solver", "unprepared"]
+Status = Literal["optimal", "feasible", "infeasible", "timeout", "declined"]
+Cause = Literal[
+    "coverage", "route", "energy", "airtime", "memory", "mips", "solver", "unprepared", "declined"
+]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,6 +34,8 @@ class Rules:
     time_limit_s: Positive = 10
     gap_j: Positive = 1
     """A plan this close to the best counts as optimal."""
+    horizon_s: Positive | None = None
+    """How long the batteries should serve. Only `foresight` reads it."""
     seed: int = 0
 
     @property
@@ -61,12 +66,15 @@ class Problem:
     failed_links: frozenset[Hop] = frozenset()
     repairing: bool = False
     """Every application was admitted: keep as many as possible, and move as little as possible."""
+    outlook: Outlook = field(default_factory=Outlook)
+    joule_weights: Mapping[str, float] = field(default_factory=dict)
+    """How much `foresight` minds spending each battery. Those not named weigh 1."""
 
     def only(self, apps: Container[str]) -> "Problem":
         return replace(self, apps={name: app for name, app in self.apps.items() if name in apps})
 
     @cached_property
-    def horizon_s(self) -> float:
+    def span_s(self) -> float:
         """Idle and sleep draw are charged until the last application ends."""
         return max((app.lifetime_s for app in self.apps.values()), default=0)
 
@@ -74,7 +82,7 @@ class Problem:
     def budgets_j(self) -> dict[str, float]:
         """What each battery can spend beyond its reserve and its sleep. Spent ones are left out."""
         budgets = {
-            name: state.energy_j - node.reserve_j - state.sleep_w * self.horizon_s
+            name: state.energy_j - node.reserve_j - state.sleep_w * self.span_s
             for name, state in self.nodes.items()
             if not (node := self.topology.nodes[name]).sink
         }
@@ -102,7 +110,7 @@ class Problem:
         """What being active costs a node, over being asleep."""
         state = self.nodes[node]
         waking_j = 0 if node in self.current.routes else self.topology.network.costs.activation_j
-        return waking_j + (state.idle_w - state.sleep_w) * self.horizon_s
+        return waking_j + (state.idle_w - state.sleep_w) * self.span_s
 
 
 @dataclass(frozen=True)
@@ -122,3 +130,5 @@ class Decision:
     reason: Reason | None = None
     left_out: Mapping[str, Reason] = field(default_factory=dict)
     """The applications that a repair could not keep."""
+    prices: Prices | None = field(default=None, compare=False)
+    """For the next problem's outlook."""

@@ -6,7 +6,7 @@ import json
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
-from common.command_line import duration_s, whole_number
+from common.command_line import whole_number
 from common.errors import InputError
 from common.schema import Json
 from coordinator.commands import options
@@ -18,12 +18,6 @@ from emulation.terminal import summary_text
 def add_options(parser: argparse.ArgumentParser, *, live: bool) -> None:
     options.add_rules(parser)
     air.add_options(parser, live=live)
-    parser.add_argument(
-        "--horizon",
-        type=duration_s,
-        metavar="DURATION",
-        help="how long the batteries should serve; the paper's policies do not read it",
-    )
     parser.add_argument(
         "--seed", type=whole_number, help="for the solver and the radio (default: 0)"
     )

@@ -44,14 +44,16 @@ function choose(id) {
   byId("apps").scrollTo(0, 0);
 }
 
-function drawApp(id, condition, reason, text, chosen, cancellable) {
+function drawApp(id, condition, reason, text, chosen, cancellable, overridable) {
   const [tone, mark] = LOOKS[condition] ?? ["muted", ""];
   const button = { class: "small", "aria-label": `Cancel ${id}`, click: () => cancel(id), ...(cancellable ? {} : { hidden: "" }) };
+  const override = { class: "small", "aria-label": `Admit ${id} anyway`, click: () => act("requests", { op: "admit", app: id }), ...(overridable ? {} : { hidden: "" }) };
   return html("li", { "data-app": id },
     html("div", { class: "head" },
       html("button", { class: "link", "aria-pressed": chosen, click: () => choose(id) }, id),
       html("span", { class: tone }, `${mark} ${condition}${reason ? `: ${reason}` : ""}`),
-      html("button", button, "Cancel")),
+      html("button", button, "Cancel"),
+      html("button", override, "Admit anyway")),
     html("p", { class: "note" }, text));
 }
 
@@ -60,5 +62,5 @@ export function drawApps() {
   const rank = (app) => (app.state === "suspended" ? 2 : isLive(app));
   const apps = [...state.apps.values()].sort((a, b) => rank(b) - rank(a) || b.order - a.order);
   sync(byId("app-rows"), apps.map((app) =>
-    [app.id, app.id, app.state, app.reason, note(app), app.id === state.chosenApp, isLive(app) && canAct()]), drawApp);
+    [app.id, app.id, app.state, app.reason, note(app), app.id === state.chosenApp, isLive(app) && canAct(), app.reason === "declined" && canAct()]), drawApp);
 }

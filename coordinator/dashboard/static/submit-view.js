@@ -46,6 +46,7 @@ async function send(dryRun) {
   asking = false;
   if (!ok) return tell("bad", `✕ ${error}`);
   if (app.state === "fits") return tell("good", `✓ It would fit on ${app.hosts.join(", ")}, moving ${count(app.moves, "running task")}.`);
+  if (app.reason === "declined") return tell("warn", `✕ ${dryRun ? "It would be" : "It was"} declined. ${app.detail}`);
   if (app.state !== "running") return tell("bad", `✕ ${dryRun ? "It would not fit" : `It was ${app.state}`}. ${app.detail ?? ""}`);
   tell("", "");
   byId("app-id").value = "";

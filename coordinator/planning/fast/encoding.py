@@ -95,8 +95,9 @@ class Encoding:
         nodes["budget_j"][batteries] = list(budgets_j.values())
         nodes["awake_j"][batteries] = [problem.awake_j(name) for name in budgets_j]
         nodes["was_active"][batteries] = [name in problem.current.routes for name in budgets_j]
-        if batteries and problem.rules.policy in ("mixed", "total"):
-            nodes["joule_cost"][batteries] = 1 / len(batteries)
+        if problem.rules.policy in ("mixed", "total", "foresight"):
+            weights = [problem.joule_weights.get(name, 1) / len(batteries) for name in budgets_j]
+            nodes["joule_cost"][batteries] = weights
         return nodes
 
     def _links(self, links: Table) -> Table:

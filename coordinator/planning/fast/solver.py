@@ -24,7 +24,8 @@ def best_plan(problem: Problem, seconds_left: SecondsLeft) -> Decision:
     verdict = Verdict(first) if first.fits else settler.settle(Goal(), first)
     if verdict.found is None:
         return _rejection(encoding, first, proved=verdict.refuted)
-    if problem.repairing:
+    # A repair cannot wait for a proof, and foresight's weights are too rough to deserve one.
+    if problem.repairing or problem.rules.policy == "foresight":
         return Decision("feasible", encoding.plan(verdict.found.choice))
     return _improved(encoding, settler, verdict.found)
 
