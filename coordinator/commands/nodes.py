@@ -8,6 +8,7 @@ from coordinator import api
 from coordinator.client import Client, new_id
 from coordinator.commands import options
 from coordinator.enrolment import registrar
+from coordinator.enrolment.margin import advised_margin
 from coordinator.site import Site
 
 _NUMBERS = {
@@ -54,6 +55,11 @@ def add(args: argparse.Namespace) -> None:
     options.say(f"Wrote {path}. It goes to /etc/vsn/node.toml on the board, and is secret.")
     if not next(node.address for node in site.network().nodes if node.id == args.node):
         options.say("No other node can send to it until you give its --address.")
+    advised = advised_margin(args.bandwidth_bps) if args.bandwidth_bps else 0
+    if advised > site.config.planner.airtime_margin:
+        options.say(
+            f"So fast a radio loses results unless site.toml has airtime_margin = {advised}."
+        )
     options.remind_of_broker(site)
 
 

@@ -11,6 +11,8 @@ from common.schema import parse
 from coordinator import site as sites
 from coordinator.commands import options
 from coordinator.enrolment import mosquitto, registrar
+from coordinator.enrolment.board_profile import BoardProfile
+from coordinator.enrolment.margin import advised_margin
 from coordinator.network import Network
 
 
@@ -51,9 +53,15 @@ def init(args: argparse.Namespace) -> None:
             cure = "Choose another folder with --site; init never overwrites."
             raise InputError("this file exists already", cure, file=folder / name)
     network = sites.load_network(args.network) if args.network else Network()
-    config = parse(sites.SiteConfig, {"name": args.name, "broker": args.broker})
+    rates_bps = [node.bandwidth_bps for node in network.nodes] or [BoardProfile.bandwidth_bps]
+    margin = advised_margin(max(rates_bps))
+    settings = {"name": args.name, "broker": args.broker, "planner": {"airtime_margin": margin}}
+    config = parse(sites.SiteConfig, settings)
     site = registrar.create_site(folder, config, network, SigningKey.generate())
-    options.say(f"Created site {args.name!r} in {folder}, for the broker at {site.broker}. Next:")
+    options.say(f"Created site {args.name!r} in {folder}, for the broker at {site.broker}.")
+    options.say(
+        f"Its airtime_margin is {margin:g}, which suits radios of {max(rates_bps):,.0f} b/s. Next:"
+    )
     if site.has_own_broker:
         options.say(f"  mosquitto -c {folder / mosquitto.FOLDER / mosquitto.CONFIG_FILE}")
     options.say("  vsn node add ID --at X,Y --address ADDRESS [--sink]\n  vsn coordinator")
