@@ -11,7 +11,6 @@ from emulation.cli import main
 from emulation.commands import sweeping
 from emulation.experiments import jobs
 from emulation.experiments.archive import open_archive
-from emulation.experiments.grid import settings_from
 from emulation.scenario import load_scenario
 
 SMALL = "--nodes 6 --apps 3"
@@ -163,10 +162,13 @@ def test_figures_share_the_point_where_they_cross(workers, capsys):
     assert first != second
 
 
-def test_the_papers_policies_run_once_for_all_horizons():
-    settings = settings_from({"policy": ["mixed", "foresight"], "horizon_s": [1, 2]})
-    assert [each.horizon_s for each in settings] == [None, 1, 2]
-    assert {each.baseline for each in settings} == {settings[0]}
+@pytest.mark.usefixtures("no_plots")
+def test_each_horizon_is_a_run_and_all_share_one_baseline(workers, capsys):
+    emu(f"sweep {SMALL} --seeds 1 --policies mixed,foresight --horizons 100h,200h")
+    assert workers.done == 3
+    assert [row["horizon_s"] for row in rows()] == ["", "360000.0", "720000.0"]
+    table = capsys.readouterr().out.splitlines()
+    assert [("200h" in line, "%" in line) for line in table[2:]] == [(0, 0), (0, 1), (1, 1)]
 
 
 @pytest.mark.parametrize(
