@@ -21,6 +21,12 @@ from emulation.radio.traces import read_trace
 _SENSING_RANGE_M = 3
 _UNDER_THE_WEAKEST_DB = 2
 _FULL_POWER_DB = 200
+_PLANS = {  # the extra power, and whether delivery counts correct the plan
+    "measured": (0, True),
+    "distance": (0, False),
+    "distance-loud": (_FULL_POWER_DB, False),
+    "distance-loud-corrected": (_FULL_POWER_DB, True),
+}
 _REPAIRS = ("link-failed", "link-lossy")
 
 
@@ -32,6 +38,7 @@ def main() -> None:
     parser.add_argument("--apps", type=int, default=10)
     parser.add_argument("--margins", type=float, nargs="+", default=[0, 0.6])
     parser.add_argument("--sinks", type=int, default=4, help="how many, drawn at random")
+    parser.add_argument("--plans", nargs="+", choices=_PLANS, default=list(_PLANS))
     args = parser.parse_args()
     nodes = [replace(n, sensing_range_m=_SENSING_RANGE_M) for n in read_layout(args.layout)]
     ids = [node.id for node in nodes]
@@ -48,12 +55,9 @@ def main() -> None:
         for seed in args.seeds
     ]
     for margin in args.margins:
-        for name, links, margin_db, corrects in (
-            ("Measured links", trace.first, 0, True),
-            ("Distance", (), 0, False),
-            ("Distance, sending at full power", (), _FULL_POWER_DB, False),
-            ("The same, corrected by delivery counts", (), _FULL_POWER_DB, True),
-        ):
+        for name in args.plans:
+            margin_db, corrects = _PLANS[name]
+            links = trace.first if name == "measured" else ()
             air = AirSettings(noise_dbm=noise_dbm, margin_db=margin_db)
             packet = PacketRadio(air=air, trace=trace, tells_agents=corrects)
             events: list[Json] = []

@@ -3,21 +3,25 @@
 import heapq
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 
 from coordinator.survey import Hop
 
 LEAST_SUCCESS = 0.1
 GOOD_SUCCESS = 0.8
+FAINT_DB = 6
+"""A link this near the sensitivity may survey well, and yet yields to any interference."""
 MOST_NEXT_HOPS = 12
 # A poor link loses frames despite its retries, so any way round it ranks higher.
 _POOR_LINK_COST = 100
 
 
-def shortlist(success: Mapping[Hop, float], sinks: Iterable[str]) -> set[Hop]:
+def shortlist(
+    success: Mapping[Hop, float], faint: Container[Hop], sinks: Iterable[str]
+) -> set[Hop]:
     """Each node's links that begin its cheapest ways to a sink, counted in transmissions."""
     cost = {
-        hop: 1 / chance + _POOR_LINK_COST * (chance < GOOD_SUCCESS)
+        hop: 1 / chance + _POOR_LINK_COST * (chance < GOOD_SUCCESS or hop in faint)
         for hop, chance in success.items()
         if chance >= LEAST_SUCCESS
     }

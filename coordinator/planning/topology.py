@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coordinator.network import Network
-from coordinator.planning.shortlist import shortlist
+from coordinator.planning.shortlist import FAINT_DB, shortlist
 from coordinator.survey import Survey, loss_db
 
 Hop = tuple[str, str]
@@ -133,7 +133,10 @@ class Topology:
         success = {hop: chance for hop, chance in success.items() if hop[0] not in self.sinks}
         if not survey.nodes:
             return success
-        best = shortlist(success, self.sinks)
+        radio = self.network.radio
+        faint_m = radio.length_m(radio.max_power_dbm - radio.sensitivity_dbm - FAINT_DB)
+        faint = {(a, b) for a, b in success if self.apart_m[numbers[a], numbers[b]] > faint_m}
+        best = shortlist(success, faint, self.sinks)
         kept = [hop for hop in success if hop in best or not survey.covers(*hop)]
         kept.sort(key=lambda hop: (numbers[hop[0]], numbers[hop[1]]))
         return {hop: success[hop] for hop in kept}

@@ -75,10 +75,11 @@ def test_a_plan_takes_two_good_hops_where_one_poor_one_would_not_fit(solver):
     assert (routes(1), routes(0.4)) == ({"b": "sink"}, {"b": "a", "a": "sink"})
 
 
-def test_a_dense_survey_keeps_each_nodes_best_links():
+@pytest.mark.parametrize("flaw", [{"pdr": 0.5}, {"rssi_dbm": -90}])
+def test_a_dense_survey_keeps_each_nodes_best_links(flaw):
     nodes = (node("sink", 0), *(node(f"n{n}", n) for n in range(30)))
     pairs = itertools.permutations([each.id for each in nodes], 2)
-    links = [link(a, b, 0.5 if "sink" in (a, b) and "n29" not in (a, b) else 1) for a, b in pairs]
+    links = [link(*hop, **flaw if "sink" in hop and "n29" not in hop else {}) for hop in pairs]
     topology = topology_of(Network(nodes=nodes, links=tuple(links)))
     assert len(topology.links) == 30 * MOST_NEXT_HOPS
     assert all((f"n{n}", "n29") in topology.link_between for n in range(29))
