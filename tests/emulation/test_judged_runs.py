@@ -1,4 +1,4 @@
-"""Every reference scenario, shortened, under every policy, before the independent judge."""
+"""Every reference scenario, under every policy, before the independent judge."""
 
 import json
 import subprocess
@@ -12,15 +12,14 @@ from emulation.cli import main
 from tests.support import needs
 
 SCENARIOS = ["paper-1", "paper-2", "paper-3", "unlike-parts", "intel-lab"]
-ARRIVALS = 7
 
 
-def judged(name, tmp_path, capsys, policy="mixed", airtime="all-links"):
+def judged(name, tmp_path, capsys, arrivals, *options, airtime="all-links"):
     document = json.loads(needs.reference(f"scenarios/{name}.json").read_text())
-    del document["apps"][ARRIVALS:]
+    del document["apps"][arrivals:]
     scenario, log = tmp_path / "scenario.json", tmp_path / "run.jsonl"
     scenario.write_text(json.dumps(document))
-    options = ["--policy", policy, "--airtime", airtime, "--time-limit", "1", "--json"]
+    options = [*options, "--airtime", airtime, "--time-limit", "1", "--json"]
     assert main(["run", str(scenario), "--log", str(log), *options]) == 0
     summary = json.loads(capsys.readouterr().out)
 
@@ -28,7 +27,7 @@ def judged(name, tmp_path, capsys, policy="mixed", airtime="all-links"):
     verdict = subprocess.run(judge, capture_output=True, text=True, check=False)
     assert verdict.returncode == 0, verdict.stdout
     assert json.loads(verdict.stdout).items() <= summary.items()
-    assert summary["offered"] == ARRIVALS
+    assert summary["offered"] == len(document["apps"])
     assert summary["completed"] == summary["admitted"] > 0
     assert summary["delivery_ratio"] == pytest.approx(1)
 
@@ -40,8 +39,13 @@ def test_no_reference_scenario_is_left_out():
 @pytest.mark.parametrize("policy", get_args(Policy))
 @pytest.mark.parametrize("name", SCENARIOS)
 def test_the_judge_accepts(name, policy, tmp_path, capsys):
-    judged(name, tmp_path, capsys, policy)
+    whole = policy in ("mixed", "foresight")
+    judged(name, tmp_path, capsys, 200 if whole else 30, "--policy", policy, "--horizon", "200h")
+
+
+def test_the_judge_accepts_the_paper_solver(tmp_path, capsys):
+    judged("paper-1", tmp_path, capsys, 7, "--solver", "paper")
 
 
 def test_the_judge_accepts_used_links(tmp_path, capsys):
-    judged("paper-1", tmp_path, capsys, airtime="used-links")
+    judged("paper-1", tmp_path, capsys, 30, airtime="used-links")

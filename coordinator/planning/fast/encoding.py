@@ -14,6 +14,7 @@ from coordinator.planning.topology import Topology
 
 # Ties go to fewer moves, then fewer activations, then fewer hops. In multiples of `gap_j`.
 _MOVE_COST = 5
+_FORESIGHT_MOVE_COST = 20  # it plans more often, and weighs batteries more steeply
 _WAKING_COST = 0.01
 _HOP_COST = 0.001
 _REPAIR_MOVE_COST_J = 1e5
@@ -76,7 +77,7 @@ class Encoding:
             "most_airtime": problem.rules.most_airtime,
             "move_j": problem.topology.network.costs.move_j,
             "lowest_weight": problem.rules.policy in ("mixed", "max-min"),
-            "move_cost": _REPAIR_MOVE_COST_J if problem.repairing else _MOVE_COST * gap_j,
+            "move_cost": _move_cost(problem),
             "waking_cost": _WAKING_COST * gap_j,
             "hop_cost": _HOP_COST * gap_j,
             "unit_j": units["energy"],
@@ -133,6 +134,13 @@ class Encoding:
                 })  # fmt: skip
         records = [tuple(row[name] for name in tables.TASK.names or ()) for row in rows]
         return np.array(records, tables.TASK), np.array(candidates, np.int64)
+
+
+def _move_cost(problem: Problem) -> float:
+    if problem.repairing:
+        return _REPAIR_MOVE_COST_J
+    rules = problem.rules
+    return rules.gap_j * (_FORESIGHT_MOVE_COST if rules.policy == "foresight" else _MOVE_COST)
 
 
 @lru_cache(maxsize=2)

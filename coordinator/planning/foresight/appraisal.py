@@ -17,7 +17,7 @@ from coordinator.planning.problem import Problem
 
 # The LP prices air at its usual fill. When it is this much fuller, it costs e times as much.
 _FILL_THAT_MATTERS = 0.5
-_USUAL_FILL = 0.5
+_USUAL_FILL = 0.35  # the air that the LP plans on, for the half of a lifetime that overlaps
 _OUT_OF_REACH = 1e6
 
 

@@ -13,9 +13,8 @@ from coordinator.planning.foresight.pricing import prices_for
 from coordinator.planning.outlook import Prices
 from coordinator.planning.problem import Decision, Problem, Reason
 
-MOST_COST = 1.2
-"""In applications. Above 1, because the prices are noisy and an application in hand is certain."""
-
+# Energy that is saved for requests that never come is lost, and a horizon is only a guess.
+_TRUST_IN_THE_HORIZON = 0.8
 _FEWEST_REQUESTS = 4
 _ARRIVALS_A_PRICING = 5
 _SHARE_OF_NEW_PRICES = 0.4
@@ -33,7 +32,7 @@ def decide(
     decision = solve(replace(problem, joule_weights=_joule_weights(problem, prices)))
     if decision.plan and prices and problem.outlook.appraise:
         appraisal = appraise(problem, prices)
-        if (cost := _cost(problem, appraisal)) > MOST_COST:
+        if (cost := _cost(problem, appraisal)) > 1:
             decision = Decision("declined", reason=_reason(appraisal, cost))
     return replace(decision, prices=prices)
 
@@ -82,7 +81,7 @@ def _cost(problem: Problem, appraisal: Appraisal) -> float:
     """What runs past the horizon displaces nothing."""
     lifetime_s = next(reversed(list(problem.apps.values()))).lifetime_s
     within = min(1, (problem.outlook.remaining_s or lifetime_s) / lifetime_s)
-    return (appraisal.energy + appraisal.airtime) * within
+    return (_TRUST_IN_THE_HORIZON * appraisal.energy + appraisal.airtime) * within
 
 
 def _reason(appraisal: Appraisal, cost: float) -> Reason:
