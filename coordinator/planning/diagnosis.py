@@ -82,10 +82,11 @@ def _why_unservable(problem: Problem, point: Sequence[float], name: str) -> Reas
         )
     failed = [f"{sender} to {receiver}" for sender, receiver in sorted(problem.failed_links)]
     links = f" These links have failed: {_listed(failed)}." if failed else ""
+    near = "" if topology.network.links else f" within {topology.network.radio.range_m:.1f} m"
     return Reason(
         "route",
         f"No route leads to a sink from the nodes that cover {name}: {_listed(seeing)}.{links} "
-        f"Bring offline nodes back, or add a relay within {topology.network.radio.range_m:.1f} m.",
+        f"Bring offline nodes back, or add a relay{near}.",
     )
 
 

@@ -12,6 +12,7 @@ from coordinator.planning.problem import Decision, Problem, Reason
 
 # Results are being lost meanwhile, so a good plan soon beats the best one late.
 _HURRIED_LIMIT_S = 2
+_SHORTEST_LIMIT_S = 0.3
 _NO_TIME = Reason("solver", "The repair ran out of time before it came to this application.")
 
 
@@ -22,8 +23,7 @@ def repair(problem: Problem, seconds_left: SecondsLeft) -> Decision:
         for app in problem.apps
         if (reason := diagnosis.unservable_point(problem.only([app])))
     }
-    rules = replace(problem.rules, time_limit_s=min(problem.rules.time_limit_s, _HURRIED_LIMIT_S))
-    problem = replace(problem, rules=rules).only(problem.apps.keys() - left_out)
+    problem = _within(problem, _HURRIED_LIMIT_S).only(problem.apps.keys() - left_out)
     if plan := _place_all(problem, seconds_left).plan:
         return Decision("feasible", plan, left_out=left_out)
 
@@ -33,6 +33,11 @@ def repair(problem: Problem, seconds_left: SecondsLeft) -> Decision:
         afresh = _fill(problem, Plan(), seconds_left)
         best = min(best, afresh, key=lambda each: _loss(problem, each.left_out))
     return replace(best, left_out={**left_out, **best.left_out})
+
+
+def _within(problem: Problem, limit_s: float) -> Problem:
+    limit_s = min(limit_s, problem.rules.time_limit_s)
+    return replace(problem, rules=replace(problem.rules, time_limit_s=limit_s))
 
 
 def _place_all(problem: Problem, seconds_left: SecondsLeft) -> Decision:
@@ -50,8 +55,9 @@ def _fill(problem: Problem, plan: Plan, seconds_left: SecondsLeft) -> Decision:
         tasks = len(app.points)
         return name not in problem.current.hosts, tasks * app.rate_bps, tasks * app.power_w
 
-    left_out = {}
-    for name in sorted((name for name in problem.apps if name not in plan.hosts), key=rank):
+    left_out, waiting = {}, [name for name in problem.apps if name not in plan.hosts]
+    problem = _within(problem, max(_HURRIED_LIMIT_S / max(len(waiting), 1), _SHORTEST_LIMIT_S))
+    for name in sorted(waiting, key=rank):
         if seconds_left() <= 0:
             left_out[name] = _NO_TIME
             continue

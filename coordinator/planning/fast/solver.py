@@ -60,7 +60,7 @@ def _improved(encoding: Encoding, settler: Settler, found: Found) -> Decision:
 
 def _rejection(encoding: Encoding, nearest: Found, *, proved: bool) -> Decision:
     broken = violations(encoding.problem, encoding.plan(nearest.choice))
-    if proved:
+    if proved and broken:
         return Decision("infeasible", reason=diagnosis.shortage(encoding.problem, broken))
     near = f" In the nearest plan found, {broken[0].text}." if broken else ""
     return diagnosis.undecided(
