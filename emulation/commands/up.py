@@ -22,7 +22,7 @@ from emulation.generator import random_scenario
 from emulation.scenario import Scenario, load_scenario
 from emulation.terminal import Commentary
 
-DEMO_SEED = 4  # its second arrival already moves a task
+DEMO_SEED = 14  # its third arrival already moves a task
 DEFAULT_SPEED = 600
 _NODE_STATES_PER_S = 70
 

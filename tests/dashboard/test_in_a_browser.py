@@ -8,7 +8,7 @@ from playwright.sync_api import expect
 
 from common.schema import plain
 from tests.support.browser import chromium_page, live_testbed
-from tests.support.builders import bundle_of, fork, node
+from tests.support.builders import bundle_of, chain, fork, node
 from tests.support.commands import run
 from tests.support.waiting import until
 
@@ -94,6 +94,37 @@ def test_submit_from_the_map_see_results_kill_the_host_and_see_it_move(page):
         page.wait_for_timeout(2000)
     page.click("#tab-site")
     expect(page.locator("#events strong", has_text="lost")).to_have_count(1)
+
+
+def test_the_operator_admits_what_was_declined(tmp_path, mosquitto):
+    brief = {"points": [[90, 0]], "lifetime_s": 1, "power_w": 100}
+    apps = [{"id": f"light{number}", "arrival_s": 2 * number, **brief} for number in range(5)]
+    apps += [
+        {"id": name, "arrival_s": 10, "points": [[90, 0]], "power_w": 0.5}
+        for name in ("heavy", "other")
+    ]
+    (tmp_path / "busy.json").write_text(json.dumps(plain(chain()) | {"apps": apps}))
+    options = [
+        "--speed",
+        5,
+        "--broker",
+        mosquitto.url,
+        "--policy",
+        "foresight",
+        "--horizon",
+        "100h",
+    ]
+    with live_testbed(tmp_path, tmp_path / "busy.json", *options) as up, chromium_page() as page:
+        page.goto(up.address)
+        page.click("#tab-apps")
+        expect(page.locator("[data-app=heavy]")).to_contain_text("rejected: declined")
+        page.get_by_label("Admit heavy anyway").click()
+        expect(page.locator("[data-app=heavy]")).to_contain_text("On c")
+        expect(page.get_by_label("Admit heavy anyway")).to_be_hidden()
+        assert (
+            "other: admitted on c"
+            in run("vsn", "admit", "other", "--site", tmp_path / "site").stdout
+        )
 
 
 def test_markup_stays_text_and_the_keyboard_and_a_phone_will_do(page, tmp_path):

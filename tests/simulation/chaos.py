@@ -9,6 +9,7 @@ from common.timing import Timing
 from common.transport import Packet
 from coordinator import api
 from coordinator.network import Network
+from coordinator.planning.problem import Rules
 from emulation.faults import Fault
 from tests.simulation.invariants import Inspector
 from tests.support.bench import Bench, FilteredBus
@@ -56,7 +57,8 @@ class Life:
             )
             for name, place in PLACES.items()
         )
-        self.bench = bench = Bench(Network(nodes=nodes), bus=HostileBus, timing=TIMING)
+        rules = Rules(policy="foresight" if seed % 3 == 2 else "mixed")
+        self.bench = bench = Bench(Network(nodes=nodes), bus=HostileBus, timing=TIMING, rules=rules)
         self.inspector = Inspector(bench)
         self.requests = []
         bench.site.on_event = narrate
