@@ -10,11 +10,12 @@ from coordinator.planning.problem import Problem, Reason
 
 
 class Rebalance(Job):
-    """The plan in force is sound, so this gives way to any request, and failing costs nothing."""
+    """The plan in force is sound, so this gives way to all other work, and may fail."""
 
     @property
     def wanted(self) -> bool:
-        return not self.site.catalogue.having("queued")
+        site = self.site
+        return not (site.catalogue.having("queued") or site.catalogue.trials or site.detours)
 
     def problem(self, now: float) -> Problem:
         site = self.site

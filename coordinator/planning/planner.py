@@ -6,6 +6,7 @@ from coordinator.network import App, Network, Node
 from coordinator.planning import diagnosis
 from coordinator.planning.fast import solver as fast_solver
 from coordinator.planning.fast.allowance import SecondsLeft
+from coordinator.planning.plan import Plan
 from coordinator.planning.problem import Decision, NodeState, Problem
 from coordinator.planning.repair import repair
 from coordinator.planning.topology import Topology
@@ -16,6 +17,8 @@ def decide(problem: Problem, seconds_left: SecondsLeft = lambda: math.inf) -> De
 
     Without `seconds_left`, the fast solver's limits count only work, so a seed fixes its answer.
     """
+    if not problem.apps:
+        return Decision("optimal", Plan())
     if problem.repairing:
         return repair(problem, seconds_left)
     if reason := diagnosis.unservable_point(problem):

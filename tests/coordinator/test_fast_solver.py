@@ -5,16 +5,18 @@ import random
 from collections import Counter
 from dataclasses import replace
 from functools import cache
+from pathlib import Path
 from typing import get_args
 
 import numpy as np
 import pytest
 
 from common.physics import Costs
+from common.schema import LARGEST_NUMBER
 from coordinator.network import Network
 from coordinator.planning import accounting, diagnosis, paper_solver
 from coordinator.planning.check import violations
-from coordinator.planning.fast import air_rows, loads, settling
+from coordinator.planning.fast import air_rows, compiling, loads, settling
 from coordinator.planning.fast.encoding import Encoding
 from coordinator.planning.fast.flow_model import FlowModel
 from coordinator.planning.plan import Plan
@@ -228,3 +230,28 @@ def test_a_seed_fixes_the_plans_whatever_was_solved_before():
     first = plans(2, seed=0)
     assert plans(2, seed=1) != first
     assert plans(2, seed=0) == first
+
+
+def test_the_caches_name_covers_every_compiled_file():
+    files = Path(compiling.__file__).parent.glob("*.py")
+    decorated = {path.stem for path in files if "\n@compiled\n" in path.read_text()}
+    assert decorated
+    assert decorated <= set(compiling.COMPILED_MODULES)
+
+
+def test_the_largest_and_smallest_demands_get_a_verdict():
+    rng, verdicts = random.Random(0), Counter()
+    for _ in range(150):
+        extreme = {
+            "rate_bps": rng.choice([1, 12_000, 1e9]),
+            "lifetime_s": rng.choice([0.001, 18_000, 1e9]),
+            "power_w": rng.choice([0, 0.2, LARGEST_NUMBER]),
+            "mips": rng.choice([0, 5, LARGEST_NUMBER]),
+        }
+        network = fork(energy_j=rng.choice([0, 32_400, LARGEST_NUMBER]), bandwidth_bps=1e12)
+        asked = problem(network, app("usual", (60, 0)), app("odd", (60, 0), **extreme))
+        decision = decide(asked)
+        verdicts[bool(decision.plan)] += 1
+        assert decision.status != "timeout", extreme
+        assert not decision.plan or violations(asked, decision.plan) == []
+    assert min(verdicts[True], verdicts[False]) > 10

@@ -118,3 +118,15 @@ def test_no_admitted_application_is_dropped(solver):
     summary = run_scenario(scenario, replace(RULES, solver=solver))
     assert summary["completed"] == summary["admitted"] > 0
     assert summary["suspensions"] == 0
+
+
+@pytest.mark.parametrize(
+    "network",
+    [Network(nodes=(node("sink", 0),)), chain(energy_j=0), chain(idle_w=1.25, sleep_w=0.25)],
+    ids=["one sink", "flat batteries", "idle draw"],
+)
+def test_what_a_sink_can_host_is_never_declined(network):
+    bench = Bench(network, rules=RULES, timing=TIMING)
+    for number in range(6):
+        bench.submit(app(f"nowhere{number}", (500, 500)))
+        assert bench.submit(app(f"here{number}", (0, 0), power_w=50))["app"]["state"] == "running"

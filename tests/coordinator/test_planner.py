@@ -8,7 +8,7 @@ from coordinator.planning import paper_model
 from coordinator.planning.check import violations
 from coordinator.planning.plan import Plan
 from coordinator.planning.planner import decide
-from coordinator.planning.problem import Solver
+from coordinator.planning.problem import Policy, Solver
 from emulation.generator import random_scenario
 from tests.support.builders import app, chain, fork, node, problem
 
@@ -106,3 +106,8 @@ def test_the_recheck_finds_a_plan_of_the_wrong_shape(plan, words):
     asked = problem(replace(chain(), nodes=(*chain().nodes, node("spare", 30, 20))), AT_C)
     assert violations(asked, Plan({"x": ("c",)}, VIA_CHAIN)) == []
     assert words in violations(asked, plan)[0].text
+
+
+@pytest.mark.parametrize("policy", get_args(Policy))
+def test_nothing_to_place_is_the_empty_plan(policy):
+    assert decide(problem(chain(), policy=policy)).plan == Plan()

@@ -1,3 +1,4 @@
+import json
 import shutil
 import subprocess
 from pathlib import Path
@@ -49,3 +50,9 @@ def test_a_unit_verifies(analyze, unit):
 def test_a_service_stays_hardened(analyze, unit):
     done = analyze("security", "--offline=true", "--threshold=35", unit.replace("@", "@1"))
     assert done.returncode == 0, done.stdout + done.stderr
+
+
+def test_the_coordinator_may_run_the_code_that_it_compiles(analyze):
+    done = analyze("security", "--offline=true", "--json=short", "vsn-coordinator.service")
+    settings = {each["json_field"]: each["set"] for each in json.loads(done.stdout)}
+    assert (settings["MemoryDenyWriteExecute"], settings["ProtectSystem"]) == (False, True)

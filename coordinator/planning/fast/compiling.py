@@ -14,7 +14,7 @@ log = logging.getLogger(__name__)
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_COMPILED_MODULES = ("compiling", "tables", "loads", "insertion", "ruin", "local_search")
+COMPILED_MODULES = ("compiling", "tables", "loads", "insertion", "ruin", "local_search")
 # Nothing here allocates, and counting references to the tables would cost more than the search.
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
@@ -40,7 +40,7 @@ def compiled(function: Function) -> Function:
 
 def entry_point(function: Function) -> Function:
     """Kept on disk. Numba would not notice a change in a callee's file, so the name covers all."""
-    paths = (Path(__file__).with_name(f"{name}.py") for name in _COMPILED_MODULES)
+    paths = (Path(__file__).with_name(f"{name}.py") for name in COMPILED_MODULES)
     sources = b"".join(path.read_bytes() for path in paths)
     function.__qualname__ += "_" + hashlib.sha256(sources).hexdigest()[:12]
     try:
