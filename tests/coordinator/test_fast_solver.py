@@ -60,7 +60,7 @@ def awkward_app(rng, name):
         name,
         *((rng.uniform(0, 90), rng.uniform(0, 30)) for _ in range(rng.randint(1, 3))),
         lifetime_s=rng.uniform(600, 20_000),
-        rate_bps=rng.choice([7000, 21_000, 30_000.5]),
+        rate_bps=rng.choice([7000, 21_000, 30_000.5, 56_000]),
         power_w=rng.choice([0, 0.2, 0.35]),
         mips=rng.choice([5, 69.23]),
         max_points_per_node=rng.choice([1, 2]),
