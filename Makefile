@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
-COMPILE := $(BIN)/python -c 'from coordinator.planning.planner import warm_up; warm_up()'
+# The libraries' bytecode and the solver's search, side by side.
+COMPILE := $(BIN)/python -m compileall -qq -x /tests/ .venv/lib & \
+	$(BIN)/python -c 'from coordinator.planning.planner import warm_up; warm_up()' && wait
 
 .PHONY: demo test lint format lock deb
 
@@ -34,11 +36,11 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/runtime: pyproject.toml requirements.lock | $(BIN)/python
-	$(BIN)/pip install --quiet --constraint requirements.lock --editable .
+	$(BIN)/pip install --quiet --no-compile --constraint requirements.lock --editable .
 	@$(COMPILE)
 	@touch $@
 
 .venv/dev: pyproject.toml requirements.lock | $(BIN)/python
-	$(BIN)/pip install --quiet --constraint requirements.lock --editable '.[dev]'
+	$(BIN)/pip install --quiet --no-compile --constraint requirements.lock --editable '.[dev]'
 	@$(COMPILE)
 	@touch $@ .venv/runtime

@@ -1,7 +1,9 @@
 """`vsn-emu run`."""
 
 import argparse
+import atexit
 import contextlib
+import gc
 from pathlib import Path
 
 from common.schema import Json
@@ -36,3 +38,4 @@ def run(args: argparse.Namespace) -> None:
 
         summary = run_scenario(scenario, options.rules_from(args, Rules()), listener, radio)
     playing.print_summary(args, summary)
+    atexit.register(gc.freeze)  # or Python would spend 0.2 s collecting what it is about to drop
