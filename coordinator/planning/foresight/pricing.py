@@ -15,7 +15,7 @@ from coordinator.planning.problem import Problem
 
 # Arrivals come in bunches, so the air cannot be kept full on average.
 _USABLE_AIR = 0.7
-_MOST_AIRTIME_TERMS = 400_000
+_MOST_AIRTIME_TERMS = 150_000  # the LP then takes about 5 s
 _KILO = 1000
 
 
