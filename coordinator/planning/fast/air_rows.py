@@ -6,13 +6,13 @@ from functools import cached_property, lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from coordinator.planning.matrix import Indices
 from coordinator.planning.topology import Link, Topology
 
 # A denser site starts with the rows of its longest links, and gains others when a plan breaks them.
 MOST_PAIRS_COMPARED = 10**8
 _MOST_TERMS = 3 * 10**6
 
-Indices = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 
 

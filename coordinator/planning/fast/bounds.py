@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from coordinator.planning.fast.tables import Instance
+from coordinator.planning.fast.tables import Instance, task_of_each_candidate
 
 
 def least_spending(it: Instance) -> float:
     """Routes are free, and each application has as many tasks on sinks as they could take."""
     tasks, nodes = it.tasks, it.nodes
-    task = np.repeat(np.arange(len(tasks)), tasks["end_candidate"] - tasks["first_candidate"])
+    task = task_of_each_candidate(it)
     on_sink, app = nodes["sink"][it.candidates], tasks["first_sibling"]
     seen_by_sinks = np.bincount(app[np.unique(task[on_sink])], minlength=len(tasks))
     pairs = np.unique(app[task[on_sink]] * len(nodes) + it.candidates[on_sink])

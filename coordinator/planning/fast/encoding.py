@@ -6,7 +6,7 @@ import numpy as np
 
 from coordinator.planning import diagnosis
 from coordinator.planning.fast import tables
-from coordinator.planning.fast.air_rows import AirRows, maximal_rows
+from coordinator.planning.fast.air_rows import AirRows, clique_rows, maximal_rows
 from coordinator.planning.fast.tables import NONE, Choice, Instance, Table
 from coordinator.planning.plan import Plan
 from coordinator.planning.problem import Problem
@@ -43,6 +43,11 @@ class Encoding:
         self.air = AirRows(len(links))
         if not self.used_links_only:
             self.use_rows(maximal_rows(problem.topology))
+
+    @property
+    def linear_rows(self) -> AirRows:
+        """Those that hold whichever links are used, and so suit an LP."""
+        return clique_rows(self.problem.topology) if self.used_links_only else self.air
 
     def use_rows(self, air: AirRows) -> None:
         links = self.instance.links

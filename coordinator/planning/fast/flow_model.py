@@ -10,9 +10,9 @@ import math
 
 import numpy as np
 
-from coordinator.planning.fast.air_rows import Mask, clique_rows
+from coordinator.planning.fast.air_rows import Mask
 from coordinator.planning.fast.encoding import Encoding
-from coordinator.planning.fast.tables import NONE, Choice, Table
+from coordinator.planning.fast.tables import NONE, Choice, Table, task_of_each_candidate
 from coordinator.planning.matrix import Indices, Matrix, Values
 
 # The model may be this much looser than the recheck, and never tighter.
@@ -62,8 +62,7 @@ class FlowModel:
     def _choose_pairs(self, region: Mask) -> None:
         """The tasks that need the region, each with the hosts that could afford it alone."""
         it = self._it
-        counts = it.tasks["end_candidate"] - it.tasks["first_candidate"]
-        task, host = np.repeat(np.arange(len(it.tasks)), counts), it.candidates
+        task, host = task_of_each_candidate(it), it.candidates
         specs, nodes = it.tasks[task], it.nodes[host]
         hosting_j = specs["running_j"] + self._terms["move_j"] * (host != specs["home"])
         fits = hosting_j + nodes["awake_j"] <= self._spare_j[host]
@@ -156,7 +155,7 @@ class FlowModel:
         most, share = most * (1 + _SLACK), per_bps * self._rate_unit
         place = np.full(len(self._it.links), NONE)
         place[self._links] = np.arange(len(self._links))
-        air = clique_rows(topology) if encoding.used_links_only else encoding.air
+        air = encoding.linear_rows
         rows, links = air.terms[0], place[air.terms[1]]
         rows, links = rows[links != NONE], links[links != NONE]
         terms = rows, self._rate[links], share[links]

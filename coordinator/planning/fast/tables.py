@@ -63,6 +63,11 @@ class Instance(NamedTuple):
     apart_m: Table
 
 
+def task_of_each_candidate(it: Instance) -> Table:
+    counts = it.tasks["end_candidate"] - it.tasks["first_candidate"]
+    return np.repeat(np.arange(len(it.tasks)), counts)
+
+
 class Choice(NamedTuple):
     """A plan, or a part of one: each task's host and each node's link, or `NONE`."""
 

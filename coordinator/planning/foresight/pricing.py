@@ -4,9 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from coordinator.planning.fast.air_rows import clique_rows
 from coordinator.planning.fast.encoding import Encoding
-from coordinator.planning.fast.tables import Instance
+from coordinator.planning.fast.tables import Instance, task_of_each_candidate
 from coordinator.planning.foresight.demand import Demand
 from coordinator.planning.matrix import Indices, Matrix
 from coordinator.planning.outlook import Prices
@@ -23,7 +22,7 @@ def prices_for(problem: Problem, demand: Demand, time_limit_s: float) -> Prices 
     """None if the site is too large or too dense to price in time."""
     future = replace(problem, apps={app.id: app for app in demand.samples}, current=Plan())
     encoding = Encoding(future)
-    air = clique_rows(problem.topology) if encoding.used_links_only else encoding.air
+    air = encoding.linear_rows
     row, link = air.terms
     if len(row) > _MOST_AIRTIME_TERMS:
         return None
@@ -94,8 +93,7 @@ def _hosting(matrix: Matrix, it: Instance) -> tuple[Indices, Indices]:
     firsts, app = np.unique(tasks["first_sibling"], return_inverse=True)
     admitted, placed = matrix.columns(np.ones(len(firsts))), matrix.columns(np.ones(len(host)))
     matrix.cost(admitted, -1)
-    each = np.arange(len(tasks))
-    task = np.repeat(each, tasks["end_candidate"] - tasks["first_candidate"])
+    each, task = np.arange(len(tasks)), task_of_each_candidate(it)
     matrix.rows((task, placed, 1), (each, admitted[app], -1), sense="==", right=np.zeros(len(each)))
     # Only a sink is tempting enough for the limit on points to matter.
     on_sink = np.flatnonzero(it.nodes["sink"][host])
