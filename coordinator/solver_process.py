@@ -2,15 +2,12 @@
 
 import contextlib
 import logging
-import socket
-import subprocess
-import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from multiprocessing.connection import Connection
 
 from common.loop import Loop
+from coordinator.child import start_child
 from coordinator.core.events import Solved
 from coordinator.planning.diagnosis import undecided
 from coordinator.planning.problem import Decision, Problem
@@ -88,16 +85,8 @@ class SolverProcess:
                 self._start_worker()
 
     def _start_worker(self) -> None:
-        ours, theirs = socket.socketpair()
-        with theirs:
-            self._worker = subprocess.Popen(
-                [sys.executable, "-P", "-m", "coordinator.solver_worker", str(theirs.fileno())],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.DEVNULL,
-                pass_fds=[theirs.fileno()],
-                start_new_session=True,
-            )
-        self._pipe, self._ready = Connection(ours.detach()), False
+        self._worker, self._pipe = start_child("coordinator.solver_worker")
+        self._ready = False
 
     def _kill_worker(self) -> None:
         self._worker.kill()

@@ -5,12 +5,11 @@ The standard pools will not do: when a worker dies, one hangs and the other fail
 
 import contextlib
 import os
-import subprocess
-import sys
 from collections import deque
 from collections.abc import Mapping
-from multiprocessing.connection import Pipe, wait
+from multiprocessing.connection import wait
 
+from coordinator.child import start_child
 from emulation.experiments.jobs import Failure, Finished, Job, Outcome, code_version
 
 # Each worker has one core.
@@ -43,21 +42,15 @@ def work_locally(count: int, jobs: Mapping[str, Job]) -> Finished:
 
 
 class _Worker:
-    """A fresh Python, never a fork. It has its own session, so Ctrl-C reaches only the sweep."""
+    """A fresh Python, since a fork can hang HiGHS."""
 
     def __init__(self) -> None:
         self.key = ""
-        self.pipe, theirs = Pipe()
-        module = "emulation.experiments.worker_process"
-        with theirs:
-            self._process = subprocess.Popen(
-                [sys.executable, "-P", "-m", module, str(theirs.fileno()), code_version()],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.DEVNULL,
-                env=os.environ | _ONE_THREAD,
-                pass_fds=[theirs.fileno()],
-                start_new_session=True,
-            )
+        self._process, self.pipe = start_child(
+            "emulation.experiments.worker_process",
+            code_version(),
+            environment=os.environ | _ONE_THREAD,
+        )
 
     @property
     def alive(self) -> bool:
