@@ -2,16 +2,16 @@
 
 import contextlib
 import sys
-from multiprocessing.connection import Connection
 
+from coordinator.child import pipe_to_parent
 from emulation.experiments.jobs import attempt
 
 
-def main(descriptor: str, wanted_code: str) -> None:
-    with Connection(int(descriptor)) as pipe, contextlib.suppress(EOFError, ConnectionError):
+def main(wanted_code: str) -> None:
+    with pipe_to_parent() as pipe, contextlib.suppress(EOFError, ConnectionError):
         while True:
             pipe.send(attempt(pipe.recv(), wanted_code))
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main(sys.argv[2])
