@@ -16,8 +16,10 @@ import tomlkit
 import common
 import node_agent
 from common.transport import Packet
-from coordinator import api, packing
-from coordinator.network import App, Network, Node
+from coordinator.client import packing
+from coordinator.network.model import Network, Node
+from coordinator.requests import api
+from coordinator.requests.application import App
 from tests.support.listener import Listener
 from tests.support.real_site import RealSite
 from tests.support.waiting import until

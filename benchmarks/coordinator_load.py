@@ -12,8 +12,8 @@ import psutil
 
 from common import messages
 from common.topics import ANY
-from coordinator.site import Site
-from emulation.generator import random_scenario
+from coordinator.site.folder import Site
+from emulation.scenarios.generator import random_scenario
 from tests.support.listener import Listener
 from tests.support.real_site import RealSite
 

@@ -5,7 +5,7 @@ import statistics
 import tempfile
 from pathlib import Path
 
-from emulation.scenario import load_scenario
+from emulation.scenarios.scenario import load_scenario
 from tests.support.browser import chromium_page, live_testbed
 
 # Moves the map at every frame, and gives the time between frames.

@@ -15,10 +15,11 @@ from unittest import mock
 import numpy as np
 
 from coordinator.planning.planner import decide
-from coordinator.planning.problem import Airtime, Decision, Policy, Problem, Rules
+from coordinator.planning.problem import Decision, Problem
+from coordinator.planning.rules import Airtime, PolicyName, Rules
 from coordinator.planning.topology import topology_of
-from emulation import batch
-from emulation.scenario import Scenario, load_scenario
+from emulation.runs import batch
+from emulation.scenarios.scenario import Scenario, load_scenario
 
 HEADINGS = (
     "scenario", "nodes", "links", "admitted", "timeouts", "median s", "p99 s", "worst s",
@@ -38,7 +39,7 @@ class Timed:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("scenarios", type=Path, nargs="+")
-    parser.add_argument("--policy", choices=get_args(Policy), default=Rules.policy)
+    parser.add_argument("--policy", choices=get_args(PolicyName), default=Rules.policy)
     parser.add_argument("--airtime", choices=get_args(Airtime), default=Rules.airtime)
     parser.add_argument("--horizon-h", type=float, default=200)
     args = parser.parse_args()

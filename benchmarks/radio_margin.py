@@ -9,10 +9,10 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from common.schema import Json, parse
-from coordinator.planning.problem import Rules
-from emulation.batch import run_scenario
-from emulation.generator import PAPER_APPS, random_scenario
+from coordinator.planning.rules import Rules
 from emulation.radio.settings import AirSettings, PacketRadio
+from emulation.runs.batch import run_scenario
+from emulation.scenarios.generator import PAPER_APPS, random_scenario
 
 WANTED = 0.99
 _BLUE = "#0072B2"

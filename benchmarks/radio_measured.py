@@ -10,13 +10,13 @@ from pathlib import Path
 
 from common.physics import RadioModel
 from common.schema import Json
-from coordinator.network import MeasuredLink, Node
-from coordinator.planning.problem import Rules
-from emulation.batch import run_scenario
-from emulation.generator import layout_scenario
-from emulation.layouts import read_layout
+from coordinator.network.layouts import read_layout
+from coordinator.network.model import MeasuredLink, Node
+from coordinator.planning.rules import Rules
 from emulation.radio.settings import AirSettings, PacketRadio
 from emulation.radio.traces import read_trace
+from emulation.runs.batch import run_scenario
+from emulation.scenarios.generator import layout_scenario
 
 _SENSING_RANGE_M = 3
 _UNDER_THE_WEAKEST_DB = 2

@@ -5,11 +5,11 @@ import time
 from dataclasses import replace
 
 from common.schema import Json
-from coordinator.planning.problem import Rules
-from emulation.batch import run_scenario
-from emulation.generator import random_scenario
+from coordinator.planning.rules import Rules
 from emulation.radio.settings import PacketRadio
-from emulation.scenario import Scenario
+from emulation.runs.batch import run_scenario
+from emulation.scenarios.generator import random_scenario
+from emulation.scenarios.scenario import Scenario
 
 TARGET_SPEED = 20
 _OFFERED = 40

@@ -9,8 +9,8 @@ import time
 from dataclasses import replace
 from pathlib import Path
 
-from coordinator.network import Network
-from emulation.generator import random_scenario
+from coordinator.network.model import Network
+from emulation.scenarios.generator import random_scenario
 from tests.support.real_site import RealSite
 from tests.support.waiting import until
 

@@ -15,10 +15,12 @@ from typing import get_args
 import numpy as np
 
 from benchmarks.decisions import Timed, decisions_of
-from coordinator.planning import accounting, diagnosis, paper_solver
+from coordinator.planning import accounting, diagnosis
+from coordinator.planning.paper import solver
 from coordinator.planning.planner import decide
-from coordinator.planning.problem import Airtime, Decision, Problem, Rules
-from emulation.scenario import load_scenario
+from coordinator.planning.problem import Decision, Problem
+from coordinator.planning.rules import Airtime, Rules
+from emulation.scenarios.scenario import load_scenario
 
 HEADINGS = (
     "scenario", "airtime", "states", "paper s", "fast s", "ratio", "fast p99 s", "timeouts",
@@ -57,7 +59,7 @@ def main() -> None:
 
 def by_the_paper(problem: Problem) -> Decision:
     unservable = diagnosis.unservable_point(problem)
-    return Decision("infeasible") if unservable else paper_solver.best_plan(problem)
+    return Decision("infeasible") if unservable else solver.best_plan(problem)
 
 
 def timed(solve: Callable[[Problem], Decision], problem: Problem) -> Timed:

@@ -13,6 +13,8 @@ from typing import NoReturn
 
 from common.errors import InputError
 
+DISTRIBUTION = "vsn-camera-network"
+
 FAILED = 1
 BAD_INPUT = 2
 INTERRUPTED = 130

@@ -13,10 +13,10 @@ from common.loop import LiveLoop, SystemClock
 from common.mqtt import MqttTransport
 from common.topics import Topics
 from common.transport import Endpoint
-from node_agent.board import camera_of
+from node_agent.assembly import camera_of
 from node_agent.config import AgentConfig
 from node_agent.drivers import registry
-from node_agent.sandbox import Sandbox
+from node_agent.tasks.sandbox import Sandbox
 
 _BROKER_S = 15
 _METER_S = 4  # VE.Direct speaks about once a second, and only when it pleases

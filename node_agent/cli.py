@@ -14,7 +14,7 @@ from common.errors import InputError, in_file
 from common.loop import LiveLoop, SystemClock
 from common.mqtt import BOARD, MqttTransport
 from common.topics import Topics
-from node_agent.board import assemble
+from node_agent.assembly import assemble
 from node_agent.config import load_config
 from node_agent.service import AgentService
 

@@ -11,8 +11,8 @@ from common.topics import Topics
 from common.transport import Endpoint, Packet, Transport
 from node_agent.core import events
 from node_agent.core.agent import AgentCore, Identity
+from node_agent.core.outbox import Outbox
 from node_agent.hardware import Hardware
-from node_agent.outbox import Outbox
 
 
 class AgentService:

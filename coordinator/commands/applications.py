@@ -8,14 +8,15 @@ from common import bundles, files
 from common.command_line import FAILED, duration_s
 from common.errors import in_file
 from common.schema import Json
-from coordinator import api, packing
-from coordinator.client import Client, new_id
+from coordinator.client import packing
+from coordinator.client.connection import Client, new_id
+from coordinator.client.narration import printable, span
+from coordinator.client.submission import check, submission
 from coordinator.commands import options
-from coordinator.manifest import manifest_in
-from coordinator.narration import printable, span
-from coordinator.network import App
-from coordinator.site import Site
-from coordinator.submission import check, submission
+from coordinator.requests import api
+from coordinator.requests.application import App
+from coordinator.requests.manifest import manifest_in
+from coordinator.site.folder import Site
 
 _SOURCE_HELP = "a folder with app.toml and app.py, example:motion or example:thumbnails"
 

@@ -7,8 +7,8 @@ import threading
 from common.command_line import log_to_stderr
 from common.errors import InputError
 from coordinator.commands import options
-from coordinator.core.settings import OPERATOR
-from coordinator.site import Site
+from coordinator.requests.api import OPERATOR
+from coordinator.site.folder import Site
 
 
 def register(commands: options.Commands) -> None:

@@ -4,12 +4,12 @@ import argparse
 
 from common.command_line import positive_number
 from common.errors import InputError
-from coordinator import api
-from coordinator.client import Client, new_id
+from coordinator.client.connection import Client, new_id
 from coordinator.commands import options
-from coordinator.enrolment import registrar
-from coordinator.enrolment.margin import advised_margin
-from coordinator.site import Site
+from coordinator.requests import api
+from coordinator.site import enrolment
+from coordinator.site.folder import Site
+from coordinator.site.margin import advised_margin
 
 _NUMBERS = {
     "energy_j": "the battery's capacity: 3600 for each watt-hour",
@@ -51,7 +51,7 @@ def add(args: argparse.Namespace) -> None:
     given |= {name: value for name, value in values.items() if value is not None}
     if args.sleep and args.sink:
         raise InputError("a sink must stay awake", "Leave out --sleep.")
-    path = registrar.add_node(site, args.node, given, sleeps=args.sleep)
+    path = enrolment.add_node(site, args.node, given, sleeps=args.sleep)
     options.say(f"Wrote {path}. It goes to /etc/vsn/node.toml on the board, and is secret.")
     if not next(node.address for node in site.network().nodes if node.id == args.node):
         options.say("No other node can send to it until you give its --address.")
@@ -66,7 +66,7 @@ def add(args: argparse.Namespace) -> None:
 def remove(args: argparse.Namespace) -> None:
     """Take a node out of the network, and revoke its login. Drain it first."""
     site = Site.open(args.site)
-    registrar.remove_node(site, args.node)
+    enrolment.remove_node(site, args.node)
     options.say(f"Removed {args.node}.")
     options.remind_of_broker(site)
 

@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import TypeAlias, get_args
 
 from common.command_line import duration_s, whole_number
-from coordinator.planning.problem import MOST_MARGIN, Airtime, Policy, Rules, Solver
-from coordinator.site import Site, default_folder
+from coordinator.planning.rules import MOST_MARGIN, Airtime, PolicyName, Rules, Solver
+from coordinator.site.folder import Site, default_folder
 
 Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"  # noqa: SLF001
 Action = Callable[[argparse.Namespace], int | None]
@@ -53,7 +53,7 @@ def add_timeout(parser: argparse.ArgumentParser, default_s: float) -> None:
 def add_rules(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("planning")
     for name, kind, purpose in (
-        ("policy", Policy, "what a plan should maximise"),
+        ("policy", PolicyName, "what a plan should maximise"),
         ("solver", Solver, "how plans are found"),
         ("airtime", Airtime, "around which links airtime must fit"),
     ):

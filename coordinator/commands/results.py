@@ -13,13 +13,13 @@ from common.command_line import FAILED, CommandError, duration_s, whole_number
 from common.errors import InputError, suggest
 from common.schema import Json
 from common.topics import ANY
-from coordinator import api
-from coordinator.client import Client, new_id
+from coordinator.client.connection import Client, new_id
+from coordinator.client.narration import tell_event, tell_result
 from coordinator.commands import options
 from coordinator.core.records import FINAL_STATES
-from coordinator.core.settings import OPERATOR
-from coordinator.narration import tell_event, tell_result
-from coordinator.site import Site
+from coordinator.requests import api
+from coordinator.requests.api import OPERATOR
+from coordinator.site.folder import Site
 
 _LOOK_UP_S = 2
 

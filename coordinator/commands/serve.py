@@ -12,13 +12,13 @@ from common.command_line import log_to_stderr
 from common.errors import InputError
 from common.loop import LiveLoop, SystemClock
 from common.schema import Json
-from coordinator import site as sites
+from coordinator.client.narration import tell_event
 from coordinator.commands import options
-from coordinator.connection import connect_coordinator
-from coordinator.narration import tell_event
-from coordinator.service import CoordinatorService, Surroundings
-from coordinator.solver_process import SolverProcess
-from coordinator.store import Store
+from coordinator.server.connection import connect_coordinator
+from coordinator.server.service import CoordinatorService, Surroundings
+from coordinator.server.solver_process import SolverProcess
+from coordinator.server.store import Store
+from coordinator.site import folder as sites
 
 log = logging.getLogger(__name__)
 

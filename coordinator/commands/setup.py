@@ -8,12 +8,14 @@ from nacl.signing import SigningKey
 
 from common.errors import InputError
 from common.schema import parse
-from coordinator import site as sites
 from coordinator.commands import options
-from coordinator.enrolment import mosquitto, registrar
-from coordinator.enrolment.board_profile import BoardProfile
-from coordinator.enrolment.margin import advised_margin
-from coordinator.network import Network
+from coordinator.network.files import load_network
+from coordinator.network.model import Network
+from coordinator.site import enrolment, mosquitto
+from coordinator.site import folder as sites
+from coordinator.site.board_profile import BoardProfile
+from coordinator.site.config import SiteConfig
+from coordinator.site.margin import advised_margin
 
 
 def register(commands: options.Commands) -> None:
@@ -52,12 +54,12 @@ def init(args: argparse.Namespace) -> None:
         if (folder / name).exists():
             cure = "Choose another folder with --site; init never overwrites."
             raise InputError("this file exists already", cure, file=folder / name)
-    network = sites.load_network(args.network) if args.network else Network()
+    network = load_network(args.network) if args.network else Network()
     rates_bps = [node.bandwidth_bps for node in network.nodes] or [BoardProfile.bandwidth_bps]
     margin = advised_margin(max(rates_bps))
     settings = {"name": args.name, "broker": args.broker, "planner": {"airtime_margin": margin}}
-    config = parse(sites.SiteConfig, settings)
-    site = registrar.create_site(folder, config, network, SigningKey.generate())
+    config = parse(SiteConfig, settings)
+    site = enrolment.create_site(folder, config, network, SigningKey.generate())
     options.say(f"Created site {args.name!r} in {folder}, for the broker at {site.broker}.")
     options.say(
         f"Its airtime_margin is {margin:g}, which suits radios of {max(rates_bps):,.0f} b/s. Next:"
@@ -70,7 +72,7 @@ def init(args: argparse.Namespace) -> None:
 def add_owner(args: argparse.Namespace) -> None:
     """Write a folder with which someone can run, see and cancel their own applications."""
     site = sites.Site.open(args.site)
-    folder = registrar.add_owner(site, args.owner)
+    folder = enrolment.add_owner(site, args.owner)
     options.say(f"Give {args.owner} the folder {folder}, to use with `vsn --site`. It is secret.")
     options.remind_of_broker(site)
 
@@ -78,7 +80,7 @@ def add_owner(args: argparse.Namespace) -> None:
 def remove_owner(args: argparse.Namespace) -> None:
     """Revoke an owner's login and key. Their applications run on until cancelled."""
     site = sites.Site.open(args.site)
-    registrar.remove_owner(site, args.owner)
+    enrolment.remove_owner(site, args.owner)
     options.say(f"Removed {args.owner}.")
     options.remind_of_broker(site)
 
@@ -86,13 +88,13 @@ def remove_owner(args: argparse.Namespace) -> None:
 def add_viewer(args: argparse.Namespace) -> None:
     """Make a login for Home Assistant, Telegraf or Grafana. It reads state and events."""
     site = sites.Site.open(args.site)
-    options.say(f"The login is in {registrar.add_viewer(site, args.viewer)}.")
+    options.say(f"The login is in {enrolment.add_viewer(site, args.viewer)}.")
     options.remind_of_broker(site)
 
 
 def remove_viewer(args: argparse.Namespace) -> None:
     """Revoke a viewer's login."""
     site = sites.Site.open(args.site)
-    registrar.remove_viewer(site, args.viewer)
+    enrolment.remove_viewer(site, args.viewer)
     options.say(f"Removed {args.viewer}.")
     options.remind_of_broker(site)

@@ -12,12 +12,12 @@ from rich.text import Text
 
 from common.command_line import CommandError
 from common.schema import Json
-from coordinator import api
-from coordinator.client import Client, new_id
+from coordinator.client.connection import Client, new_id
+from coordinator.client.narration import printable, span
 from coordinator.commands import options
 from coordinator.core.records import FINAL_STATES
-from coordinator.narration import printable, span
-from coordinator.site import Site
+from coordinator.requests import api
+from coordinator.site.folder import Site
 
 _FINISHED_SHOWN = 5
 _WATCH_EVERY_S = 2

@@ -21,9 +21,18 @@ class Catalogue:
         self.bundles = dict(memory.bundles)
         self.trials: deque[Application] = deque()
         """Questions of whether an application would fit. They are never saved."""
-        self.unsaved_apps: dict[str, Application | None] = {}
-        self.unsaved_bundles: dict[str, bytes | None] = {}
+        self._unsaved_apps: dict[str, Application | None] = {}
+        self._unsaved_bundles: dict[str, bytes | None] = {}
         self._order = itertools.count(apps[-1].order + 1 if apps else 1)
+
+    @property
+    def has_unsaved(self) -> bool:
+        return bool(self._unsaved_apps)
+
+    def take_unsaved(self) -> tuple[dict[str, Application | None], dict[str, bytes | None]]:
+        unsaved = self._unsaved_apps, self._unsaved_bundles
+        self._unsaved_apps, self._unsaved_bundles = {}, {}
+        return unsaved
 
     def find(self, app: str) -> Application | None:
         return self.live.get(app) or self.finished.get(app)
@@ -34,15 +43,25 @@ class Catalogue:
     def add(self, application: Application, bundle: bytes) -> None:
         application.order = next(self._order)
         self.finished.pop(application.id, None)
-        self.live[application.id] = self.unsaved_apps[application.id] = application
+        self.live[application.id] = self._unsaved_apps[application.id] = application
         if application.bundle not in self.bundles:
-            self.bundles[application.bundle] = self.unsaved_bundles[application.bundle] = bundle
+            self.bundles[application.bundle] = self._unsaved_bundles[application.bundle] = bundle
+
+    def add_trial(self, application: Application) -> None:
+        self.trials.append(application)
+
+    def finish_trial(self) -> Application:
+        return self.trials.popleft()
+
+    def start(self, application: Application, now: float) -> None:
+        application.ends_s = now + application.spec.lifetime_s
+        self.set_state(application, "running")
 
     def set_state(
         self, application: Application, state: State, reason: Reason | None = None
     ) -> None:
         application.state, application.reason = state, reason
-        self.unsaved_apps[application.id] = application
+        self._unsaved_apps[application.id] = application
         if state in FINAL_STATES:
             self._retire(application)
 
@@ -52,9 +71,9 @@ class Catalogue:
         if len(self.finished) > FINISHED_KEPT:
             oldest = next(iter(self.finished))
             del self.finished[oldest]
-            self.unsaved_apps[oldest] = None
+            self._unsaved_apps[oldest] = None
         declined = [each for each in self.finished.values() if each.declined]
         needed = {each.bundle for each in [*self.live.values(), *declined[-DECLINED_BUNDLES_KEPT:]]}
         for digest in self.bundles.keys() - needed:
             del self.bundles[digest]
-            self.unsaved_bundles[digest] = None
+            self._unsaved_bundles[digest] = None

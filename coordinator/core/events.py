@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 from common.messages import Assignment, Chunk, Dismiss, Uplink
 from common.schema import Json
-from coordinator.api import Request
 from coordinator.core.records import Application, Changes
 from coordinator.planning.problem import Decision, Problem
+from coordinator.requests.api import Request
 
 
 @dataclass(frozen=True)

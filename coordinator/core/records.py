@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from common.messages import Swap
-from coordinator.network import App
 from coordinator.planning.problem import Reason
+from coordinator.requests.application import App
 
 State = Literal["queued", "running", "suspended", "ended", "interrupted", "cancelled", "rejected"]
 FINAL_STATES = ("ended", "interrupted", "cancelled", "rejected")

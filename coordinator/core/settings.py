@@ -6,11 +6,8 @@ from dataclasses import dataclass, field
 from nacl.signing import SigningKey
 
 from common.timing import Timing
-from coordinator.network import Network
-from coordinator.planning.problem import Rules
-
-OPERATOR = "operator"
-"""The owner who may see and do everything."""
+from coordinator.network.model import Network
+from coordinator.planning.rules import Rules
 
 
 @dataclass(frozen=True)

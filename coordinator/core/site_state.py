@@ -2,20 +2,21 @@
 
 import itertools
 import math
-from collections import Counter, defaultdict, deque
+from collections import Counter, defaultdict
 from collections.abc import Collection, Container, Iterable
 
+from coordinator.core.assignments import roles
 from coordinator.core.catalogue import Catalogue
+from coordinator.core.demand_history import DemandHistory
 from coordinator.core.events import Save, Send
-from coordinator.core.link_quality import LinkQuality
-from coordinator.core.lookout import Lookout
-from coordinator.core.probation import Probation
+from coordinator.core.nodes.link_quality import LinkQuality
+from coordinator.core.nodes.member import Member
 from coordinator.core.records import Application, Changes, Memory, NodeRecord, SiteRecord
-from coordinator.core.roles import roles
-from coordinator.core.roster import Member
 from coordinator.core.settings import Settings
+from coordinator.core.triggers import Triggers
 from coordinator.planning import accounting
 from coordinator.planning.plan import Plan
+from coordinator.planning.policies import POLICIES
 from coordinator.planning.problem import Problem, Reason
 from coordinator.planning.topology import Hop, topology_of
 
@@ -32,38 +33,25 @@ class SiteState:
         saved = memory.site
         self.topology = topology_of(settings.network)
         self.rules, self.timing = settings.rules, settings.timing
+        revision = saved.last_revision + _REVISION_LEAP if saved.nodes else 0
         self.members: dict[str, Member] = {}
         for node in settings.network.nodes:
             record = saved.nodes.get(node.id)
             since_s = saved.t if record else now
-            member = Member(
-                node, record or NodeRecord(energy_j=node.energy_j), since_s, self.timing
-            )
-            member.revision = saved.last_revision + _REVISION_LEAP if saved.nodes else 0
-            self.members[node.id] = member
-        self.links: dict[Hop, Probation] = {}
-        """Those that have failed."""
-        self.link_quality = LinkQuality(self.timing)
-        self.detours: deque[Hop] = deque()
-        """Lossy links that await a search for a way round."""
+            record = record or NodeRecord(energy_j=node.energy_j)
+            self.members[node.id] = Member(node, record, since_s, self.timing, revision)
+        self.links = LinkQuality(self.timing)
+        self.triggers = Triggers(now)
         self.catalogue = Catalogue(memory)
-        self.lookout = Lookout(self.rules, saved.horizon, now)
+        self.demand = DemandHistory(self.rules, saved.horizon, now)
         self.totals = Counter(saved.totals)
         self.plan = self._what_remains_of(Plan(saved.hosts, saved.routes))
         self.proposal: Plan | None = None
-        self.check_s = now
-        """When to look again at whether the plan still holds."""
-        self.review_s = now
-        """When to look again at whether a suspended application fits."""
         self._stored, self._save_s = settings.stored, now
         self._switch_to(self.plan, saved.t)
 
-    def check_by(self, when: float) -> None:
-        self.check_s = min(self.check_s, when)
-
-    def review_by(self, when: float) -> None:
-        self.check_by(when)
-        self.review_s = min(self.review_s, when)
+    def count(self, **events: int) -> None:
+        self.totals.update(events)
 
     def save_soon(self) -> None:
         self._save_s = -math.inf
@@ -72,9 +60,9 @@ class SiteState:
         """What must be on disk before anything else is done."""
         catalogue = self.catalogue
         if not self._stored:
-            catalogue.unsaved_apps, catalogue.unsaved_bundles = {}, {}
+            catalogue.take_unsaved()
             return []
-        if now < self._save_s and not catalogue.unsaved_apps:
+        if now < self._save_s and not catalogue.has_unsaved:
             return []
         record = SiteRecord(
             t=now,
@@ -83,12 +71,10 @@ class SiteState:
             routes=dict(self.plan.routes),
             nodes={name: member.record(now) for name, member in self.members.items()},
             totals=dict(self.totals),
-            horizon=self.lookout.horizon,
+            horizon=self.demand.horizon,
         )
-        changes = Changes(record, catalogue.unsaved_apps, catalogue.unsaved_bundles)
-        catalogue.unsaved_apps, catalogue.unsaved_bundles = {}, {}
         self._save_s = now + SAVE_EVERY_S
-        return [Save(changes)]
+        return [Save(Changes(record, *catalogue.take_unsaved()))]
 
     def problem(
         self, applications: Iterable[Application], now: float, without: Container[str] = ()
@@ -101,16 +87,16 @@ class SiteState:
             if now >= member.probation.until_s or self._has_work(name)
         }
         apps = {application.id: application.remainder(now) for application in applications}
-        failed = frozenset(hop for hop, link in self.links.items() if now < link.until_s)
+        failed = self.links.failed(now)
         failed |= self._avoidable(nodes, failed, now)
         return Problem(self.topology, nodes, apps, self.plan, self.rules, failed)
 
     def learn(self, now: float) -> list[Send]:
         """Plan with what the links are now known to cost."""
-        if (learned := self.link_quality.learned) == self.topology.learned:
+        if (learned := self.links.learned) == self.topology.learned:
             return []
         self.topology = topology_of(self.topology.network, learned)
-        self.review_by(now)
+        self.triggers.review_by(now)
         return self._switch_to(self.plan, now)
 
     def propose(self, proposal: Plan | None) -> list[Send]:
@@ -124,9 +110,9 @@ class SiteState:
         costs = self.topology.network.costs
         woken, moves = plan.woken_since(self.plan), plan.moves_since(self.plan)
         for node in woken:
-            self.members[node].forecast.unpaid_j += costs.activation_j
+            self.members[node].forecast.owe(costs.activation_j)
         for placement in plan.placed_since(self.plan):
-            self.members[placement.host].forecast.unpaid_j += costs.move_j
+            self.members[placement.host].forecast.owe(costs.move_j)
         self.totals.update(moves=len(moves), activations=len(woken))
         self.proposal = None
         return self._switch_to(plan, now)
@@ -134,8 +120,9 @@ class SiteState:
     def drop_finished(self, now: float) -> list[Send]:
         """Routes stand, less those that now carry nothing."""
         if self.catalogue.having("suspended"):
-            self.review_by(now)
-        self.lookout.room_was_freed()
+            self.triggers.review_by(now)
+        if POLICIES[self.rules.policy].replans_at_an_ending:
+            self.triggers.ask_for_rebalance()
         self.proposal = self.proposal and self.proposal.only(self.catalogue.live)
         return self._switch_to(self.plan.only(self.catalogue.live), now)
 
@@ -145,7 +132,7 @@ class SiteState:
 
     def _avoidable(self, nodes: Collection[str], failed: frozenset[Hop], now: float) -> set[Hop]:
         """The suspect links that the plan has left, but for those that are a node's only way."""
-        unused = self.link_quality.suspects(now) - self.plan.routes.items()
+        unused = self.links.suspects(now) - self.plan.routes.items()
         connected = self.topology.reaching_a_sink(nodes, failed | unused) if unused else set()
         return {hop for hop in unused if hop[0] in connected}
 

@@ -1,11 +1,11 @@
 """The site's state as the JSON that operators and owners read."""
 
 from common.schema import Json, plain
+from coordinator.core.nodes.member import Member
 from coordinator.core.records import Application
-from coordinator.core.roster import Member
-from coordinator.core.settings import OPERATOR
 from coordinator.core.site_state import SiteState
 from coordinator.planning.problem import Reason
+from coordinator.requests.api import OPERATOR
 
 TOTALS = ("admitted", "rejected", "moves", "activations", "malformed", "throttled")
 _OTHERS_BUSINESS = ("hosts", "routes", "moves", "activations")

@@ -5,11 +5,12 @@ from typing import Literal
 
 from common.errors import InputError
 from common.schema import Json, Name, Positive, parse
-from coordinator import api, packing
-from coordinator.client import new_id
-from coordinator.network import Points
-from coordinator.site import Site
-from coordinator.submission import check, submission
+from coordinator.client import packing
+from coordinator.client.connection import new_id
+from coordinator.client.submission import check, submission
+from coordinator.requests import api
+from coordinator.requests.application import Points
+from coordinator.site.folder import Site
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,4 +1,4 @@
-"""The dashboard's MQTT client: fills the board, and carries requests."""
+"""The dashboard's MQTT client: takes in the site's topics, and carries requests."""
 
 import asyncio
 import contextlib
@@ -13,10 +13,10 @@ from common.schema import Json, parse
 from common.strict_json import encode_json, parse_json
 from common.topics import ANY, last_name
 from common.transport import Endpoint, Packet
-from coordinator import api
-from coordinator.client import ASK_AGAIN_S, new_id
-from coordinator.dashboard.board import Board
-from coordinator.site import Site
+from coordinator.client.connection import ASK_AGAIN_S, new_id
+from coordinator.dashboard.heard_state import HeardState
+from coordinator.requests import api
+from coordinator.site.folder import Site
 
 log = logging.getLogger(__name__)
 
@@ -52,29 +52,29 @@ class Feed:
 
     def __init__(self, site: Site) -> None:
         self.site = site
-        self.board = Board()
+        self.heard = HeardState()
         self.loop = _OnAsyncio()
         client_id = site.topics.client_id(f"dashboard-{new_id()}")
         self._transport = MqttTransport(self.loop, site.broker, client_id)
         self._waiting: dict[str, asyncio.Future[Json]] = {}
 
     def open(self) -> None:
-        topics, board = self.site.topics, self.board
+        topics, heard = self.site.topics, self.heard
         handlers: dict[str, Callable[[str, Json], object]] = {
-            topics.site_state(): lambda _, d: board.set_site(d, self.loop.now()),
-            topics.node_state(ANY): lambda topic, d: board.set_document("nodes", topic, d),
-            topics.app_state(ANY): lambda topic, d: board.set_document("apps", topic, d),
-            topics.task_state(ANY, ANY): lambda topic, d: board.set_document("tasks", topic, d),
-            topics.events(): lambda _, d: board.add_event(d),
-            topics.results(ANY, ANY, ANY): lambda _, d: board.add_result(d),
-            topics.emulator_state(): lambda _, d: setattr(board, "emulator", d),
+            topics.site_state(): lambda _, d: heard.set_site(d, self.loop.now()),
+            topics.node_state(ANY): lambda topic, d: heard.set_document("nodes", topic, d),
+            topics.app_state(ANY): lambda topic, d: heard.set_document("apps", topic, d),
+            topics.task_state(ANY, ANY): lambda topic, d: heard.set_document("tasks", topic, d),
+            topics.events(): lambda _, d: heard.add_event(d),
+            topics.results(ANY, ANY, ANY): lambda _, d: heard.add_result(d),
+            topics.emulator_state(): lambda _, d: setattr(heard, "emulator", d),
             topics.reply(self.site.config.owner, ANY): self._answered,
         }
         self._transport.open(
             Endpoint(
                 {topic: _reading(handler) for topic, handler in handlers.items()},
-                on_connect=board.connect,
-                on_disconnect=lambda: setattr(board, "connected", False),
+                on_connect=heard.connect,
+                on_disconnect=lambda: setattr(heard, "connected", False),
             )
         )
 

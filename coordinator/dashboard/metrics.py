@@ -1,11 +1,11 @@
-"""The board as Prometheus metrics."""
+"""The site's state as Prometheus metrics."""
 
 from collections.abc import Callable, Iterator
 
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from coordinator.dashboard.board import Board
+from coordinator.dashboard.heard_state import HeardState
 
 # Each metric's key in the documents, its name and its help.
 _SITE_GAUGES = (
@@ -34,18 +34,18 @@ _NODE_COUNTERS = (
 )
 
 
-class BoardCollector(Collector):
+class StateCollector(Collector):
     """While the data is stale, only the two `up` series appear, so nothing old passes for new."""
 
-    def __init__(self, board: Board, now: Callable[[], float]) -> None:
-        self._board = board
+    def __init__(self, heard: HeardState, now: Callable[[], float]) -> None:
+        self._heard = heard
         self._now = now
 
     def collect(self) -> Iterator[Metric]:
-        board = self._board
-        live = board.health(self._now()) == "live"
+        heard = self._heard
+        live = heard.health(self._now()) == "live"
         yield GaugeMetricFamily(
-            "vsn_broker_up", "Whether the broker is reachable.", board.connected
+            "vsn_broker_up", "Whether the broker is reachable.", heard.connected
         )
         yield GaugeMetricFamily("vsn_coordinator_up", "Whether the coordinator publishes.", live)
         if live:
@@ -53,7 +53,7 @@ class BoardCollector(Collector):
             yield from self._nodes()
 
     def _site(self) -> Iterator[Metric]:
-        site, solves = self._board.site, self._board.solves
+        site, solves = self._heard.site, self._heard.solves
         for key, name, meaning in _SITE_GAUGES:
             yield GaugeMetricFamily(f"vsn_{name}", meaning, site.get(key, 0))
         for key, name, meaning in _SITE_COUNTERS:
@@ -67,7 +67,7 @@ class BoardCollector(Collector):
             yield GaugeMetricFamily("vsn_last_solve_seconds", meaning, solves[-1][1])
 
     def _nodes(self) -> Iterator[Metric]:
-        nodes = [document for _, document in self._board.documents["nodes"].values()]
+        nodes = [document for _, document in self._heard.documents["nodes"].values()]
         for kind, rows in (
             (GaugeMetricFamily, _NODE_GAUGES),
             (CounterMetricFamily, _NODE_COUNTERS),

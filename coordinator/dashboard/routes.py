@@ -9,11 +9,12 @@ from prometheus_client import CollectorRegistry, generate_latest
 from common.errors import InputError
 from common.schema import Json, parse, plain
 from common.strict_json import parse_json
-from coordinator import api, packing
+from coordinator.client import packing
 from coordinator.dashboard.access import Access, refuse
 from coordinator.dashboard.actions import request_for
 from coordinator.dashboard.feed import Feed
-from coordinator.dashboard.metrics import BoardCollector
+from coordinator.dashboard.metrics import StateCollector
+from coordinator.requests import api
 
 STATIC = Path(__file__).with_name("static")
 ANSWER_S = 120
@@ -28,7 +29,7 @@ class Routes:
         self._access = access
         self._examples = sorted(packing.examples())
         self._registry = CollectorRegistry()
-        self._registry.register(BoardCollector(feed.board, feed.loop.now))
+        self._registry.register(StateCollector(feed.heard, feed.loop.now))
 
     def application(self) -> web.Application:
         app = web.Application(
@@ -56,15 +57,15 @@ class Routes:
     async def _state(self, request: web.Request) -> web.Response:
         feed, revision = self._feed, request.query.get("revision", "")[:18]
         seen = int(revision) if revision.isdecimal() else 0
-        news = feed.board.since(request.query.get("epoch", ""), seen, feed.loop.now())
+        news = feed.heard.since(request.query.get("epoch", ""), seen, feed.loop.now())
         may_act = self._access.holds_token(request)
         about = {"name": feed.site.config.name, "examples": self._examples, "may_act": may_act}
         return web.json_response(news | about)
 
     async def _history(self, request: web.Request) -> web.Response:
-        board = self._feed.board
-        node = board.node_history.get(request.query.get("node", ""))
-        series = {"site": board.site_history.points, "solves": list(board.solves)}
+        heard = self._feed.heard
+        node = heard.node_history.get(request.query.get("node", ""))
+        series = {"site": heard.site_history.points, "solves": list(heard.solves)}
         return web.json_response(series | {"node": node.points if node else []})
 
     async def _request(self, request: web.Request) -> web.Response:
@@ -85,10 +86,10 @@ class Routes:
             self._require_live()
         except InputError as error:
             return web.json_response(api.refusal(error))
-        if not self._feed.board.emulator:
+        if not self._feed.heard.emulator:
             return refuse(409, "This site is not emulated.")
         return web.json_response({"ok": self._feed.command_emulator(plain(command))})
 
     def _require_live(self) -> None:
-        if self._feed.board.health(self._feed.loop.now()) != "live":
+        if self._feed.heard.health(self._feed.loop.now()) != "live":
             raise InputError("the site is out of reach", "Try again when it is back.")

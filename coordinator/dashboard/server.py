@@ -11,11 +11,11 @@ from collections.abc import AsyncIterator, Iterator
 from aiohttp import web
 
 from common.errors import InputError
-from coordinator.background import in_background
 from coordinator.dashboard.access import Access, is_loopback
+from coordinator.dashboard.background import in_background
 from coordinator.dashboard.feed import Feed
 from coordinator.dashboard.routes import Routes
-from coordinator.site import Site
+from coordinator.site.folder import Site
 
 DEFAULT_HOST = "127.0.0.1"
 DEFAULT_PORT = 8470

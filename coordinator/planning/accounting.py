@@ -7,10 +7,11 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from coordinator.network import App
 from coordinator.planning.plan import Plan
-from coordinator.planning.problem import Airtime, Problem
+from coordinator.planning.problem import Problem
+from coordinator.planning.rules import Airtime
 from coordinator.planning.topology import Link, Topology
+from coordinator.requests.application import App
 
 
 def links_from(topology: Topology, plan: Plan, host: str) -> list[Link]:

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from coordinator.network import App
 from coordinator.planning.topology import Topology
+from coordinator.requests.application import App
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,7 +2,7 @@
 
 import math
 
-from coordinator.network import App, Network, Node
+from coordinator.network.model import Network, Node
 from coordinator.planning import diagnosis
 from coordinator.planning.fast import solver as fast_solver
 from coordinator.planning.fast.allowance import SecondsLeft
@@ -10,6 +10,7 @@ from coordinator.planning.plan import Plan
 from coordinator.planning.problem import Decision, NodeState, Problem
 from coordinator.planning.repair import repair
 from coordinator.planning.topology import Topology
+from coordinator.requests.application import App
 
 
 def decide(problem: Problem, seconds_left: SecondsLeft = lambda: math.inf) -> Decision:
@@ -23,21 +24,16 @@ def decide(problem: Problem, seconds_left: SecondsLeft = lambda: math.inf) -> De
         return repair(problem, seconds_left)
     if reason := diagnosis.unservable_point(problem):
         return Decision("infeasible", reason=reason)
-    if problem.rules.policy != "foresight":
-        return _solve(problem, seconds_left)
-
-    from coordinator.planning.foresight import policy  # noqa: PLC0415 - SciPy is slow to load
-
-    return policy.decide(problem, lambda weighted: _solve(weighted, seconds_left), seconds_left)
+    return problem.policy.decide(problem, lambda each: _solve(each, seconds_left), seconds_left)
 
 
 def _solve(problem: Problem, seconds_left: SecondsLeft) -> Decision:
     if problem.rules.solver == "fast":
         return fast_solver.best_plan(problem, seconds_left)
 
-    from coordinator.planning import paper_solver  # noqa: PLC0415 - Pyomo takes a second to load
+    from coordinator.planning.paper import solver  # noqa: PLC0415 - Pyomo takes a second to load
 
-    decision = paper_solver.best_plan(problem)
+    decision = solver.best_plan(problem)
     return fast_solver.explain(problem) if decision.status == "infeasible" else decision
 
 

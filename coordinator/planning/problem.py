@@ -3,45 +3,20 @@
 from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Annotated, Literal
+from typing import Literal
 
-from common.schema import Positive, between
-from coordinator.network import App
 from coordinator.planning.outlook import Outlook, Prices
 from coordinator.planning.plan import Plan
+from coordinator.planning.policies import POLICIES
+from coordinator.planning.policies.policy import Policy
+from coordinator.planning.rules import Rules
 from coordinator.planning.topology import Hop, Topology
+from coordinator.requests.application import App
 
-MOST_MARGIN = 0.99
-
-Policy = Literal["mixed", "total", "max-min", "only-restrictions", "foresight"]
-Airtime = Literal["all-links", "used-links"]
-Solver = Literal["fast", "paper"]
 Status = Literal["optimal", "feasible", "infeasible", "timeout", "declined"]
 Cause = Literal[
     "coverage", "route", "energy", "airtime", "memory", "mips", "solver", "unprepared", "declined"
 ]
-
-
-@dataclass(frozen=True, kw_only=True)
-class Rules:
-    """How a site plans."""
-
-    policy: Policy = "mixed"
-    airtime: Airtime = "all-links"
-    airtime_margin: Annotated[float, between(0, MOST_MARGIN)] = 0
-    """The share of the air that plans leave free, for contention and retries."""
-    solver: Solver = "fast"
-    time_limit_s: Positive = 10
-    gap_j: Positive = 1
-    """A plan this close to the best counts as optimal."""
-    horizon_s: Positive | None = None
-    """How long the batteries should serve. Only `foresight` reads it."""
-    seed: int = 0
-
-    @property
-    def most_airtime(self) -> float:
-        """The right side of equation (13)."""
-        return 1 - self.airtime_margin
 
 
 @dataclass(frozen=True)
@@ -68,7 +43,11 @@ class Problem:
     """Every application was admitted: keep as many as possible, and move as little as possible."""
     outlook: Outlook = field(default_factory=Outlook)
     joule_weights: Mapping[str, float] = field(default_factory=dict)
-    """How much `foresight` minds spending each battery. Those not named weigh 1."""
+    """How much the policy minds spending each battery. Those not named weigh 1."""
+
+    @property
+    def policy(self) -> Policy:
+        return POLICIES[self.rules.policy]
 
     def only(self, apps: Container[str]) -> "Problem":
         return replace(self, apps={name: app for name, app in self.apps.items() if name in apps})

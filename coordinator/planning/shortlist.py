@@ -5,7 +5,7 @@ import math
 from collections import defaultdict
 from collections.abc import Container, Iterable, Mapping
 
-from coordinator.survey import Hop
+from coordinator.network.survey import Hop
 
 LEAST_SUCCESS = 0.1
 GOOD_SUCCESS = 0.8

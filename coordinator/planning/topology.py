@@ -8,9 +8,9 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from coordinator.network import Network
+from coordinator.network.model import Network
+from coordinator.network.survey import Survey, loss_db
 from coordinator.planning.shortlist import FAINT_DB, shortlist
-from coordinator.survey import Survey, loss_db
 
 Hop = tuple[str, str]
 

@@ -12,7 +12,7 @@ from common.schema import parse
 from emulation.radio.settings import DEFAULT_WINDOW_S, AirSettings, PacketRadio
 from emulation.radio.standard import BITS_PER_S
 from emulation.radio.traces import read_trace
-from emulation.scenario import Scenario
+from emulation.scenarios.scenario import Scenario
 
 _PACKET_ONLY = (
     "window",

@@ -8,9 +8,9 @@ from typing import get_args
 
 from common.command_line import positive_number
 from coordinator.commands import options
-from coordinator.planning.problem import Airtime, Rules
+from coordinator.planning.rules import Airtime, Rules
 from emulation.experiments.ceiling import GAP
-from emulation.scenario import load_scenario
+from emulation.scenarios.scenario import load_scenario
 
 
 def register(commands: options.Commands) -> None:

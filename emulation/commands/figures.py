@@ -6,10 +6,10 @@ from typing import Any, get_args
 
 from common.physics import Costs
 from coordinator.commands import options
-from coordinator.planning.problem import Rules, Solver
+from coordinator.planning.rules import Rules, Solver
 from emulation.commands import sweeping
 from emulation.experiments.grid import PAPER_POLICIES, settings_from
-from emulation.generator import PAPER_WORKLOAD
+from emulation.scenarios.generator import PAPER_WORKLOAD
 
 
 def register(commands: options.Commands) -> None:

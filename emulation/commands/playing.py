@@ -11,8 +11,8 @@ from common.errors import InputError
 from common.schema import Json
 from coordinator.commands import options
 from emulation.commands import air
-from emulation.playback import Listener
-from emulation.terminal import summary_text
+from emulation.commands.terminal import summary_text
+from emulation.runs.playback import Listener
 
 
 def add_options(parser: argparse.ArgumentParser, *, live: bool) -> None:

@@ -8,10 +8,10 @@ from pathlib import Path
 
 from common.schema import Json
 from coordinator.commands import options
-from coordinator.planning.problem import Rules
+from coordinator.planning.rules import Rules
 from emulation.commands import air, playing
-from emulation.scenario import load_scenario
-from emulation.terminal import RunProgress
+from emulation.commands.terminal import RunProgress
+from emulation.scenarios.scenario import load_scenario
 
 
 def register(commands: options.Commands) -> None:
@@ -23,7 +23,7 @@ def register(commands: options.Commands) -> None:
 def run(args: argparse.Namespace) -> None:
     """Play a scenario in virtual time, and print a summary."""
     scenario = load_scenario(args.scenario)
-    from emulation.batch import run_scenario  # noqa: PLC0415 - the solver is slow to load
+    from emulation.runs.batch import run_scenario  # noqa: PLC0415 - the solver is slow to load
 
     playing.check_files(args)
     with (

@@ -11,13 +11,13 @@ from common.errors import InputError, in_file
 from common.physics import RadioModel
 from common.schema import parse
 from coordinator.commands import options
-from coordinator.network import MeasuredLink, Node
+from coordinator.network.layouts import read_layout
+from coordinator.network.model import MeasuredLink, Node
 from coordinator.planning.topology import topology_of
-from emulation import generator
 from emulation.commands import air, playing
-from emulation.layouts import read_layout
 from emulation.radio.traces import read_trace
-from emulation.scenario import Scenario, scenario_json
+from emulation.scenarios import generator
+from emulation.scenarios.scenario import Scenario, scenario_json
 
 
 def register(commands: options.Commands) -> None:
@@ -133,7 +133,7 @@ def _site(
 ) -> tuple[list[Node], tuple[MeasuredLink, ...]]:
     """Of a trace, a planner gets each link's first reading."""
     if not args.layout:
-        from emulation.placement import place_by_signal  # noqa: PLC0415 - SciPy is slow to load
+        from emulation.scenarios.placement import place_by_signal  # noqa: PLC0415 - SciPy is slow to load
 
         links = read_trace(args.links, None, args.channel).first
         return place_by_signal(links, radio), links

@@ -10,11 +10,11 @@ from typing import Any, NamedTuple, get_args
 from common.command_line import duration_s, positive_number
 from common.errors import InputError
 from coordinator.commands import options
-from coordinator.planning.problem import Airtime, Policy, Rules, Solver
+from coordinator.planning.rules import Airtime, PolicyName, Rules, Solver
 from emulation.commands import sweeping
 from emulation.experiments.grid import PAPER_POLICIES, Seed, settings_from
-from emulation.generator import Mix, Spread, Workload
-from emulation.scenario import Scenario, load_scenario
+from emulation.scenarios.generator import Mix, Spread, Workload
+from emulation.scenarios.scenario import Scenario, load_scenario
 
 _DEFAULT_SEEDS = "1-20"
 _MOST_SEEDS = 100_000
@@ -33,7 +33,7 @@ def _choice(flags: tuple[str, ...], kind: object, default: str) -> _Axis:
 
 _OWN_COST = "in joules (default: the scenario's)"
 _AXES = {
-    "policy": _choice(("--policies", "--policy"), Policy, "the paper's four"),
+    "policy": _choice(("--policies", "--policy"), PolicyName, "the paper's four"),
     "solver": _choice(("--solvers",), Solver, Rules.solver),
     "airtime": _choice(("--airtime",), Airtime, Rules.airtime),
     "airtime_margin": _Axis(("--airtime-margins",), options.margin, "such as 0,0.3 (default: 0)"),

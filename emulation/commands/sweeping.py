@@ -12,15 +12,15 @@ from common import files
 from common.command_line import CommandError, duration_s, whole_number
 from common.errors import suggest
 from coordinator.commands import options
-from coordinator.planning.problem import Rules
-from emulation import generator
+from coordinator.planning.rules import Rules
 from emulation.experiments.archive import open_archive
 from emulation.experiments.dask_workers import work_on_dask
 from emulation.experiments.grid import Seed, Setting, runs_of
 from emulation.experiments.local_workers import usable_cores, work_locally
 from emulation.experiments.progress import SweepProgress
 from emulation.experiments.sweep import Result, Stale, Sweep, Wishes
-from emulation.scenario import Scenario
+from emulation.scenarios import generator
+from emulation.scenarios.scenario import Scenario
 
 T = TypeVar("T")
 Plots = Mapping[str, tuple[str, Sequence[Setting]]]

@@ -13,14 +13,16 @@ from common.broker import Broker
 from common.command_line import positive_number
 from common.errors import InputError
 from common.schema import Json, parse, plain
-from coordinator import site as sites
 from coordinator.commands import options
-from coordinator.enrolment.registrar import create_site
-from coordinator.planning.problem import Rules
+from coordinator.planning.rules import Rules
+from coordinator.site import folder as sites
+from coordinator.site.config import SiteConfig
+from coordinator.site.enrolment import create_site
+from coordinator.site.locking import locked
 from emulation.commands import air, playing
-from emulation.generator import random_scenario
-from emulation.scenario import Scenario, load_scenario
-from emulation.terminal import Commentary
+from emulation.commands.terminal import Commentary
+from emulation.scenarios.generator import random_scenario
+from emulation.scenarios.scenario import Scenario, load_scenario
 
 DEMO_SEED = 14  # its third arrival already moves a task
 DEFAULT_SPEED = 600
@@ -56,8 +58,8 @@ def up(args: argparse.Namespace) -> None:
     """Play a scenario live over MQTT, until Ctrl-C."""
     scenario = load_scenario(args.scenario) if args.scenario else random_scenario(DEMO_SEED)
     from coordinator.dashboard.server import dashboard  # noqa: PLC0415 - slow to load
-    from emulation.embedded_broker import embedded_broker  # noqa: PLC0415
-    from emulation.testbed import Audience, Testbed  # noqa: PLC0415
+    from emulation.live.embedded_broker import embedded_broker  # noqa: PLC0415
+    from emulation.live.testbed import Audience, Testbed  # noqa: PLC0415
 
     playing.check_files(args)
     commentary = Commentary()
@@ -74,7 +76,7 @@ def up(args: argparse.Namespace) -> None:
             "monitoring": {"refresh_s": max(1, len(scenario.nodes) / _NODE_STATES_PER_S)},
             "planner": plain(options.rules_from(args, Rules())),
         }
-        site = create_site(folder, parse(sites.SiteConfig, settings), scenario.network, key)
+        site = create_site(folder, parse(SiteConfig, settings), scenario.network, key)
 
         def on_event(record: Json) -> None:
             log(record)
@@ -91,11 +93,8 @@ def up(args: argparse.Namespace) -> None:
 def _claim(folder: Path, stack: contextlib.ExitStack) -> SigningKey:
     """Take the folder for this run. An earlier testbed's key is kept, so its bundles still work."""
     folder.mkdir(parents=True, exist_ok=True)
-    try:
-        stack.enter_context(sites.locked(folder, wait=False))
-    except BlockingIOError:
-        cure = "Stop that one, or choose another folder with --site."
-        raise InputError("a testbed is running here", cure, file=folder) from None
+    cure = "Stop that one, or choose another folder with --site."
+    stack.enter_context(locked(folder, InputError("a testbed is running here", cure, file=folder)))
     if not any(folder.iterdir()):
         return SigningKey.generate()
     if (folder / sites.CONFIG_FILE).exists() and (site := sites.Site.open(folder)).config.emulated:

@@ -1,7 +1,6 @@
 """A sweep's folder. Each finished job is a file of its own, named by all that it depends on."""
 
 import contextlib
-import fcntl
 import json
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -10,9 +9,10 @@ from pathlib import Path
 from common import files
 from common.errors import InputError
 from common.schema import Format1, Json, plain
+from coordinator.site.locking import locked
 from emulation.experiments.grid import Run
 from emulation.experiments.jobs import Outcome, code_version
-from emulation.scenario import scenario_json
+from emulation.scenarios.scenario import scenario_json
 
 _MARKER = ".vsn-sweep"
 
@@ -72,11 +72,8 @@ def open_archive(folder: Path) -> Iterator[Archive]:
     if not marker.exists() and any(folder.iterdir()):
         cure = "Name a new or empty folder with --output."
         raise InputError("it holds files that no sweep wrote", cure, file=folder)
-    with marker.open("a") as lock:
-        try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError as error:
-            cure = "Wait for it, or name another folder with --output."
-            raise InputError("another sweep is using it", cure, file=folder) from error
+    marker.touch()
+    cure = "Wait for it, or name another folder with --output."
+    with locked(marker, InputError("another sweep is using it", cure, file=folder)):
         (folder / "runs").mkdir(exist_ok=True)
         yield Archive(folder)

@@ -8,12 +8,13 @@ from itertools import product
 from typing import Any
 
 from common.schema import parse, plain
-from coordinator.planning.problem import Airtime, Policy, Rules, Solver
-from emulation.generator import Mix, Spread, Workload, random_scenario
-from emulation.scenario import Scenario
+from coordinator.planning.policies import POLICIES
+from coordinator.planning.rules import Airtime, PolicyName, Rules, Solver
+from emulation.scenarios.generator import Mix, Spread, Workload, random_scenario
+from emulation.scenarios.scenario import Scenario
 
-PAPER_POLICIES: tuple[Policy, ...] = ("mixed", "total", "max-min", "only-restrictions")
-BASELINE: Policy = "mixed"
+PAPER_POLICIES: tuple[PolicyName, ...] = ("mixed", "total", "max-min", "only-restrictions")
+BASELINE: PolicyName = "mixed"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,7 +29,7 @@ class Setting:
     airtime_margin: float = Rules.airtime_margin
     move_j: float | None = None
     activation_j: float | None = None
-    policy: Policy = Rules.policy
+    policy: PolicyName = Rules.policy
     horizon_s: float | None = None
 
     @property
@@ -67,13 +68,13 @@ class Run:
 
 
 def settings_from(axes: Mapping[str, Sequence[Any]]) -> list[Setting]:
-    """Every combination. The paper's policies read no horizon, so they run once for all."""
+    """Every combination. A policy that reads no horizon runs once for all horizons."""
     names = [name for name in AXES if name in axes]
     combinations = (dict(zip(names, row, strict=True)) for row in product(*map(axes.get, names)))  # type: ignore[arg-type]
     settings = (Setting(**values) for values in combinations)
     return list(
         dict.fromkeys(
-            replace(each, horizon_s=None) if each.policy in PAPER_POLICIES else each
+            each if POLICIES[each.policy].looks_ahead else replace(each, horizon_s=None)
             for each in settings
         )
     )

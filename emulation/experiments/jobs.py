@@ -12,11 +12,11 @@ from pathlib import Path
 
 import emulation
 from common.schema import Json
-from coordinator.planning.problem import Rules
-from emulation.scenario import Scenario
+from coordinator.planning.rules import Rules
+from emulation.scenarios.scenario import Scenario
 
 _PACKAGES = ("common", "coordinator", "emulation", "node_agent")
-_NO_PART_IN_A_RESULT = {"commands", "dashboard", "drivers", "enrolment", "experiments"}
+_NO_PART_IN_A_RESULT = {"commands", "dashboard", "drivers", "experiments", "live", "site"}
 # Pyomo takes over the process's standard output, and a Dask worker may have several threads.
 _ONE_AT_A_TIME = threading.Lock()
 
@@ -65,7 +65,7 @@ def attempt(job: Job, wanted_code: str) -> Outcome | Failure:
 
 
 def play(scenario: Scenario, rules: Rules, *, keep_log: bool) -> Outcome:
-    from emulation.batch import run_scenario  # noqa: PLC0415 - only workers need the solvers
+    from emulation.runs.batch import run_scenario  # noqa: PLC0415 - only workers need the solvers
 
     events: list[Json] = []
     started_s = time.perf_counter()

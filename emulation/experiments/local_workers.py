@@ -9,7 +9,7 @@ from collections import deque
 from collections.abc import Mapping
 from multiprocessing.connection import wait
 
-from coordinator.child import start_child
+from coordinator.server.child import start_child
 from emulation.experiments.jobs import Failure, Finished, Job, Outcome, code_version
 
 # Each worker has one core.

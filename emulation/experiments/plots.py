@@ -9,14 +9,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
-from coordinator.planning.problem import Policy
+from coordinator.planning.rules import PolicyName
 from emulation.experiments.estimates import MEASURES, Estimate, Summary
 from emulation.experiments.grid import BASELINE, PAPER_POLICIES, Setting, varying
 from emulation.experiments.tables import shown
 
 # Okabe and Ito's colours, with markers for print.
 _LOOKS = (("#0072B2", "o"), ("#E69F00", "s"), ("#009E73", "^"), ("#CC79A7", "D"), ("#D55E00", "P"))
-_LOOK_OF = dict(zip(dict.fromkeys((*PAPER_POLICIES, *get_args(Policy))), cycle(_LOOKS)))
+_LOOK_OF = dict(zip(dict.fromkeys((*PAPER_POLICIES, *get_args(PolicyName))), cycle(_LOOKS)))
 _AXIS_TITLES = {
     "load": "Load, as a multiple of the paper's",
     "airtime_margin": "Share of the air left free",

@@ -3,7 +3,7 @@
 import contextlib
 import sys
 
-from coordinator.child import pipe_to_parent
+from coordinator.server.child import pipe_to_parent
 from emulation.experiments.jobs import attempt
 
 

@@ -8,8 +8,7 @@ from dataclasses import dataclass
 
 from common.messages import Route
 from common.timing import Timing
-from coordinator.network import Network, Node
-from emulation.clocks import VirtualLoop
+from coordinator.network.model import Network, Node
 from emulation.radio.channel import Path
 from emulation.radio.mac import Bearing, Commons, Parcel, Station
 from emulation.radio.pcap import Capture
@@ -17,6 +16,7 @@ from emulation.radio.phy import Ether
 from emulation.radio.settings import AirSettings
 from emulation.radio.standard import Framing, linear
 from emulation.radio.traffic import Flow, Heading, Source, Traffic
+from emulation.world.clocks import VirtualLoop
 from node_agent.core.events import Deliver, Transmit
 from node_agent.core.forwarding import Forwarder
 

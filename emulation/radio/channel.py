@@ -4,8 +4,8 @@ import math
 import random
 from typing import NamedTuple
 
-from coordinator.network import MeasuredLink, Network
-from coordinator.survey import Survey, loss_db
+from coordinator.network.model import MeasuredLink, Network
+from coordinator.network.survey import Survey, loss_db
 from emulation.radio.standard import linear
 
 

@@ -8,7 +8,7 @@ from emulation.radio.packet import PacketMedium
 from emulation.radio.settings import PacketRadio
 from emulation.radio.tally import Tally
 from emulation.radio.traffic import Flow
-from emulation.world import Body, World
+from emulation.world.world import Body, World
 
 _SLICE_S = 10
 

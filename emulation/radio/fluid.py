@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from common.schema import Json
 from coordinator.planning.topology import topology_of
-from emulation.world import Body, World
+from emulation.world.world import Body, World
 from node_agent.core.events import Sent
 from node_agent.core.forwarding import FAILURES_OF_A_BAD_LINK
 

@@ -15,13 +15,13 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from common.loop import Loop
-from coordinator.survey import Hop
+from coordinator.network.survey import Hop
 from emulation.radio import standard
 from emulation.radio.pcap import Capture
 from emulation.radio.phy import Ether, Signal, Transceiver
 from emulation.radio.settings import AirSettings
 from emulation.radio.tally import Cause, Outcome, Tally
-from node_agent.drivers.xbee import RETRY_PAUSE_S
+from node_agent.drivers.radios.xbee import RETRY_PAUSE_S
 
 _ACK_BITS = standard.bits_on_air(standard.ACK_BYTES)
 _ACK_S = _ACK_BITS / standard.BITS_PER_S

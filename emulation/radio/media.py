@@ -6,7 +6,7 @@ from emulation.radio.every_frame import EveryFrameMedium
 from emulation.radio.fluid import FluidMedium
 from emulation.radio.settings import PacketRadio
 from emulation.radio.windows import Settle, WindowedMedium
-from emulation.world import Medium, World
+from emulation.world.world import Medium, World
 
 
 def medium_for(radio: PacketRadio | None, settle: Settle) -> Callable[[World], Medium]:

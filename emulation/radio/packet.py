@@ -9,8 +9,8 @@ from functools import partial
 
 from common.loop import Alarm
 from common.schema import Json
-from coordinator.network import MeasuredLink
-from coordinator.survey import Hop, Survey
+from coordinator.network.model import MeasuredLink
+from coordinator.network.survey import Hop, Survey
 from emulation.radio.air import Conditions
 from emulation.radio.channel import NO_PATH, Channel, Path
 from emulation.radio.ledger import Ledger
@@ -18,7 +18,7 @@ from emulation.radio.pcap import Capture
 from emulation.radio.settings import PacketRadio
 from emulation.radio.tally import Outcome, Tally
 from emulation.radio.traffic import Flow, Heading, Traffic
-from emulation.world import World
+from emulation.world.world import World
 from node_agent.core.events import Connected, Dropped, Sent
 
 # A real node reports every 10 s. A virtual one does so after a change, then ever more rarely.

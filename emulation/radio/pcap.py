@@ -5,7 +5,7 @@ import struct
 from collections.abc import Iterable
 from typing import BinaryIO
 
-from coordinator.survey import Hop
+from coordinator.network.survey import Hop
 
 PAN_ID = 0x5653
 

@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from typing import Literal
 
-from coordinator.survey import Hop
+from coordinator.network.survey import Hop
 
 Cause = Literal[
     "queue_full", "channel_busy", "collision", "weak_link", "dead_link", "no_route", "no_camera"

@@ -9,9 +9,15 @@ from pathlib import Path
 
 from common import files
 from common.errors import InputError, in_file
-from coordinator import tables
-from coordinator.link_table import NodeNames, link_in, read_links, renamed, require_known_rssi
-from coordinator.network import MeasuredLink
+from coordinator.network import tables
+from coordinator.network.link_table import (
+    NodeNames,
+    link_in,
+    read_links,
+    renamed,
+    require_known_rssi,
+)
+from coordinator.network.model import MeasuredLink
 
 _GZIP_MARK = b"\x1f\x8b"
 _COLUMNS = ("datetime", "src", "dst", "channel", "mean_rssi", "pdr")

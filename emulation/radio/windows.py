@@ -4,13 +4,13 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping
 
 from common.loop import Callback
-from coordinator.survey import Hop
+from coordinator.network.survey import Hop
 from emulation.radio.air import Air, Conditions
 from emulation.radio.packet import PacketMedium
 from emulation.radio.settings import PacketRadio
 from emulation.radio.tally import Outcome, Tally
 from emulation.radio.traffic import Flow, Traffic
-from emulation.world import Body, World
+from emulation.world.world import Body, World
 
 Settle = Callable[[Callback], object]
 """Calls back once the agents have had time to take up a plan."""

@@ -9,18 +9,18 @@ from common.schema import Json, parse
 # Each entry is a dataclass of the driver's settings, whose `build` gives the driver.
 DRIVERS = {
     "meter": {
-        "hwmon": "hwmon.HwmonSettings",
-        "iio": "iio.IioSettings",
-        "power-supply": "power_supply.PowerSupplySettings",
-        "ve-direct": "ve_direct.VeDirectSettings",
+        "hwmon": "meters.hwmon.HwmonSettings",
+        "iio": "meters.iio.IioSettings",
+        "power-supply": "meters.power_supply.PowerSupplySettings",
+        "ve-direct": "meters.ve_direct.VeDirectSettings",
     },
     "camera": {
-        "v4l2": "v4l2.V4l2Settings",
-        "synthetic": "synthetic_camera.SyntheticCamera",
+        "v4l2": "cameras.v4l2.V4l2Settings",
+        "synthetic": "cameras.synthetic.SyntheticCamera",
     },
     "radio": {
-        "xbee": "xbee.XBeeSettings",
-        "udp": "udp.UdpSettings",
+        "xbee": "radios.xbee.XBeeSettings",
+        "udp": "radios.udp.UdpSettings",
     },
 }
 
@@ -40,6 +40,6 @@ def _settings_class(section: str, name: str) -> type[Any]:
     if name not in DRIVERS[section]:
         problem = f"{name!r} is unknown" if name else "no driver is named"
         raise InputError(problem, suggest(name, DRIVERS[section]), place="driver")
-    module, _, attribute = DRIVERS[section][name].partition(".")
+    module, _, attribute = DRIVERS[section][name].rpartition(".")
     found: type[Any] = getattr(importlib.import_module(f"node_agent.drivers.{module}"), attribute)
     return found

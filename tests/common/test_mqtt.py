@@ -7,7 +7,7 @@ from amqtt.client import MQTTClient
 
 from common.broker import Broker
 from common.errors import InputError
-from emulation.embedded_broker import embedded_broker
+from emulation.live.embedded_broker import embedded_broker
 from tests.support.listener import Listener
 from tests.support.waiting import PATIENCE_S, until
 

@@ -8,10 +8,11 @@ from common import bundles, messages
 from common.errors import InputError
 from common.results import Result, encode_result
 from common.timing import Timing
-from coordinator import api
-from coordinator.manifest import manifest_in
+from coordinator.requests import api
+from coordinator.requests.manifest import manifest_in
 from node_agent.core import frames
-from node_agent.drivers import ve_direct_text, xbee_frames
+from node_agent.drivers.meters import ve_direct_text
+from node_agent.drivers.radios import xbee_frames
 from tests.common.test_messages import SAMPLES
 from tests.node_agent.drivers.helpers import ve_block
 from tests.support.builders import KEY, TRUSTED, app, example

@@ -5,8 +5,8 @@ import pytest
 import tomlkit
 
 from common import systemd
-from emulation.clocks import VirtualLoop
-from emulation.embedded_broker import free_port
+from emulation.live.embedded_broker import free_port
+from emulation.world.clocks import VirtualLoop
 from node_agent.cli import main
 from node_agent.drivers.suspend_command import SuspendCommand
 from tests.support.builders import TRUSTED

@@ -9,9 +9,8 @@ from common import messages
 from common.loop import SystemClock
 from common.results import Result
 from common.transport import Packet
-from emulation.parts import MemoryCache, modelled_hardware
-from node_agent import outbox
-from node_agent.core import frames
+from emulation.world.hardware import MemoryCache, modelled_hardware
+from node_agent.core import frames, outbox
 from node_agent.core.agent import Identity
 from node_agent.core.events import Heard, Woke
 from node_agent.service import AgentService
@@ -31,11 +30,11 @@ def another_agent(bench, node, **identity):
 
 
 def with_parts(**makers):
-    def workshop(world, body):
+    def hardware_for(world, body):
         parts = {name: make(body) for name, make in makers.items()}
         return replace(modelled_hardware(world, body), **parts)
 
-    return workshop
+    return hardware_for
 
 
 class Rtc:

@@ -7,10 +7,10 @@ from functools import partial
 
 from common.timing import Timing
 from common.transport import Packet
-from coordinator import api
-from coordinator.network import Network
-from coordinator.planning.problem import Rules
-from emulation.faults import Fault
+from coordinator.network.model import Network
+from coordinator.planning.rules import Rules
+from coordinator.requests import api
+from emulation.scenarios.faults import Fault
 from tests.simulation.invariants import Inspector
 from tests.support.bench import Bench, FilteredBus
 from tests.support.builders import app, example, node

@@ -4,11 +4,11 @@ import copy
 from collections import Counter
 from dataclasses import replace
 
-from coordinator import api
 from coordinator.planning.plan import Plan
 from coordinator.planning.planner import decide
 from coordinator.planning.topology import Topology
-from tests.coordinator.enumeration import Enumeration
+from coordinator.requests import api
+from tests.coordinator.planning.enumeration import Enumeration
 
 
 class Inspector:
@@ -96,7 +96,7 @@ class Inspector:
         if view["state"] in ("suspended", "interrupted", "rejected"):
             assert view["detail"]
         # Failed links are tried again now and then, so only without them is a suspension settled.
-        if view["state"] == "suspended" and not site.links and view["reason"] != "energy":
+        if view["state"] == "suspended" and not site.links.failures and view["reason"] != "energy":
             wanted = [*site.catalogue.having("running"), site.catalogue.live[view["id"]]]
             fits = decide(site.problem(wanted, self.bench.loop.now())).plan
             assert not fits, f"{view['id']} stays suspended though it fits"

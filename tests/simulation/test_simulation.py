@@ -3,7 +3,9 @@ from dataclasses import replace
 
 import pytest
 
-from coordinator.core import review, roster, site_state
+from coordinator.core import site_state
+from coordinator.core.jobs.repair_timer import RepairTimer
+from coordinator.core.nodes import member
 from tests.simulation.chaos import Life
 
 QUICK_SEEDS = range(20)
@@ -25,11 +27,13 @@ def test_a_seed_replays_exactly():
 
 
 def never_repair(monkeypatch):
-    monkeypatch.setattr(review.Review, "repair_is_due", lambda self, _now: quieten(self))
+    monkeypatch.setattr(RepairTimer, "repair_is_due", quieten)
 
 
-def quieten(reviewer):
-    reviewer._site.review_s = reviewer._site.check_s = math.inf  # noqa: SLF001
+def quieten(timer, _now):
+    triggers = timer._site.triggers  # noqa: SLF001
+    triggers.take_check(math.inf)
+    triggers.take_review(math.inf)
     return False
 
 
@@ -43,13 +47,13 @@ def answer_before_saving(monkeypatch):
 
 
 def forget_the_nodes_clock(monkeypatch):
-    addressed = roster.Member.addressed
+    addressed = member.Member.addressed
 
     def late(self):
         sent = addressed(self)
         return sent and replace(sent, tasks=tuple(replace(t, until_s=1e9) for t in sent.tasks))
 
-    monkeypatch.setattr(roster.Member, "addressed", late)
+    monkeypatch.setattr(member.Member, "addressed", late)
 
 
 @pytest.mark.parametrize("bug", [never_repair, answer_before_saving, forget_the_nodes_clock])

@@ -4,16 +4,16 @@ import itertools
 import random
 from dataclasses import replace
 
-from coordinator.planning.problem import Rules
-from emulation.batch import run_scenario
-from emulation.clocks import VirtualLoop
+from coordinator.planning.rules import Rules
 from emulation.radio.channel import Path
 from emulation.radio.mac import Bearing, Commons, Parcel, Station
 from emulation.radio.phy import Ether
 from emulation.radio.settings import AirSettings, PacketRadio
 from emulation.radio.standard import Framing, linear
 from emulation.radio.tally import Tally
-from emulation.scenario import Arrival, Scenario
+from emulation.runs.batch import run_scenario
+from emulation.scenarios.scenario import Arrival, Scenario
+from emulation.world.clocks import VirtualLoop
 
 NOISE_DBM = -100
 

@@ -6,15 +6,15 @@ import json
 
 from common.topics import ANY, Topics
 from common.transport import Endpoint, Packet
-from coordinator import api
 from coordinator.core.settings import Settings
-from coordinator.store import Store
-from emulation.batch import InstantPlanner
-from emulation.bus import Bus
-from emulation.clocks import VirtualLoop
-from emulation.faults import Fault
-from emulation.parts import modelled_hardware
-from emulation.virtual_site import Connections, Stage, VirtualSite
+from coordinator.requests import api
+from coordinator.server.store import Store
+from emulation.runs.batch import InstantPlanner
+from emulation.runs.bus import Bus
+from emulation.runs.virtual_site import Connections, Stage, VirtualSite
+from emulation.scenarios.faults import Fault
+from emulation.world.clocks import VirtualLoop
+from emulation.world.hardware import modelled_hardware
 from tests.support.builders import KEY, example
 
 
@@ -43,7 +43,7 @@ class SlowPlanner(InstantPlanner):
 
 class Bench:
     def __init__(
-        self, network, workshop=modelled_hardware, sleep_s=None, bus=FilteredBus, **settings
+        self, network, hardware_for=modelled_hardware, sleep_s=None, bus=FilteredBus, **settings
     ):
         self.loop = VirtualLoop()
         self.bus = bus(self.loop)
@@ -52,7 +52,7 @@ class Bench:
         self.events, self.replies = [], {}
         self._ids = itertools.count()
         self.store = Store()
-        parts = (Connections.through(self.bus), self.planner, workshop, self.store)
+        parts = (Connections.through(self.bus), self.planner, hardware_for, self.store)
         stage = Stage(self.loop, self.topics, *parts, sleep_s=sleep_s)
         settings = Settings(network, KEY, **settings)
         self.site = VirtualSite(settings, stage)

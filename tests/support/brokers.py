@@ -2,7 +2,7 @@ import getpass
 import socket
 import subprocess
 
-from emulation.embedded_broker import free_port
+from emulation.live.embedded_broker import free_port
 from tests.support import needs
 from tests.support.waiting import until
 

@@ -6,11 +6,13 @@ from nacl.signing import SigningKey
 
 from common import bundles
 from common.messages import Task
-from coordinator import packing
-from coordinator.network import App, Network, Node
+from coordinator.client import packing
+from coordinator.network.model import Network, Node
 from coordinator.planning.plan import Plan
-from coordinator.planning.problem import NodeState, Problem, Rules
+from coordinator.planning.problem import NodeState, Problem
+from coordinator.planning.rules import Rules
 from coordinator.planning.topology import topology_of
+from coordinator.requests.application import App
 
 KEY = SigningKey(bytes(range(32)))
 TRUSTED = (bundles.public_key(KEY),)

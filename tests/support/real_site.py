@@ -7,9 +7,9 @@ from dataclasses import replace
 import tomlkit
 from nacl.signing import SigningKey
 
-from coordinator.enrolment.registrar import add_node, add_owner, create_site
-from coordinator.site import SiteConfig
-from emulation.embedded_broker import free_port
+from coordinator.site.config import SiteConfig
+from coordinator.site.enrolment import add_node, add_owner, create_site
+from emulation.live.embedded_broker import free_port
 from tests.support import needs
 from tests.support.brokers import Mosquitto
 from tests.support.commands import Daemon, run

@@ -12,8 +12,8 @@ from contextlib import closing, suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from node_agent.drivers.doorbell import Doorbell
-from node_agent.drivers.xbee_frames import Decoder, encode
+from node_agent.drivers.radios.doorbell import Doorbell
+from node_agent.drivers.radios.xbee_frames import Decoder, encode
 
 NO_ACK, CHANNEL_BUSY, TOO_LARGE = 0x01, 0x02, 0x74
 LARGEST_PAYLOAD = 100

@@ -1,6 +1,6 @@
 import pytest
 
-from emulation.scenario import Arrival, Scenario, scenario_json
+from emulation.scenarios.scenario import Arrival, Scenario, scenario_json
 from tests.support.builders import fork
 from tests.support.real_site import RealSite
 

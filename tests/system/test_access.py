@@ -8,9 +8,9 @@ from dataclasses import replace
 import pytest
 
 from common.broker import Broker
-from coordinator.enrolment import certificates, registrar
-from coordinator.network import Network
-from coordinator.site import Site
+from coordinator.network.model import Network
+from coordinator.site import certificates, enrolment
+from coordinator.site.folder import Site
 from tests.support.builders import node
 from tests.support.commands import run
 from tests.support.listener import Listener
@@ -88,7 +88,7 @@ def test_each_account_reads_and_writes_just_its_own(site, username):
 
 
 def test_a_viewer_reads_state_and_events_and_writes_nothing_of_the_sites(site):
-    registrar.add_viewer(site.site, "grafana")
+    enrolment.add_viewer(site.site, "grafana")
     site.broker.stop()
     site.broker.start()
     readable = {"events", "state/site", "state/nodes/a"}
@@ -119,7 +119,7 @@ def test_strangers_and_impostors_get_no_connection(site):
 
 @pytest.mark.parametrize(
     ("username", "revoke"),
-    [("node-a", registrar.remove_node), ("owner-ada", registrar.remove_owner)],
+    [("node-a", enrolment.remove_node), ("owner-ada", enrolment.remove_owner)],
 )
 def test_a_revoked_account_is_thrown_out(site, username, revoke):
     with contextlib.closing(Listener(logins(site)[username], "#")) as client:

@@ -3,7 +3,7 @@
 import shutil
 import signal
 
-from coordinator.network import Network
+from coordinator.network.model import Network
 from tests.support.builders import fork, node
 from tests.support.commands import all_gone, run
 from tests.support.ports import free_udp_port

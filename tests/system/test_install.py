@@ -26,5 +26,5 @@ def test_a_wheel_and_a_git_url_work_outside_the_checkout(tmp_path, short_scenari
         assert json.loads(shown.stdout)["results_delivered"] > 0
         assert json.loads(shown.stdout)["admitted"] == 2
         assert "failed" not in shown.stderr
-        run("pip", "uninstall", "--quiet", "--yes", "vsn", bin_dir=bin_dir, **away)
+        run("pip", "uninstall", "--quiet", "--yes", "vsn-camera-network", bin_dir=bin_dir, **away)
         assert not (bin_dir / "vsn-emu").exists()

@@ -13,8 +13,6 @@ from coordinator.planning.problem import Problem
 from coordinator.planning.topology import Topology
 
 # Ties go to fewer moves, then fewer activations, then fewer hops. In multiples of `gap_j`.
-_MOVE_COST = 5
-_FORESIGHT_MOVE_COST = 20  # it plans more often, and weighs batteries more steeply
 _WAKING_COST = 0.01
 _HOP_COST = 0.001
 _REPAIR_MOVE_COST_J = 1e5
@@ -81,7 +79,7 @@ class Encoding:
             "used_links_only": self.used_links_only,
             "most_airtime": problem.rules.most_airtime,
             "move_j": problem.topology.network.costs.move_j,
-            "lowest_weight": problem.rules.policy in ("mixed", "max-min"),
+            "lowest_weight": problem.policy.counts_lowest,
             "move_cost": _move_cost(problem),
             "waking_cost": _WAKING_COST * gap_j,
             "hop_cost": _HOP_COST * gap_j,
@@ -101,7 +99,7 @@ class Encoding:
         nodes["budget_j"][batteries] = list(budgets_j.values())
         nodes["awake_j"][batteries] = [problem.awake_j(name) for name in budgets_j]
         nodes["was_active"][batteries] = [name in problem.current.routes for name in budgets_j]
-        if problem.rules.policy in ("mixed", "total", "foresight"):
+        if problem.policy.counts_all:
             weights = [problem.joule_weights.get(name, 1) / len(batteries) for name in budgets_j]
             nodes["joule_cost"][batteries] = weights
         return nodes
@@ -144,8 +142,7 @@ class Encoding:
 def _move_cost(problem: Problem) -> float:
     if problem.repairing:
         return _REPAIR_MOVE_COST_J
-    rules = problem.rules
-    return rules.gap_j * (_FORESIGHT_MOVE_COST if rules.policy == "foresight" else _MOVE_COST)
+    return problem.rules.gap_j * problem.policy.move_cost
 
 
 @lru_cache(maxsize=2)

@@ -10,6 +10,7 @@ import math
 
 import numpy as np
 
+from coordinator.planning import streams
 from coordinator.planning.fast.air_rows import Mask
 from coordinator.planning.fast.encoding import Encoding
 from coordinator.planning.fast.tables import NONE, Choice, Table, task_of_each_candidate
@@ -25,14 +26,20 @@ class FlowModel:
 
     def __init__(self, encoding: Encoding, region: Mask, floor_j: float, *, one_hop: bool) -> None:
         self._encoding = encoding
-        self._it = it = encoding.instance
-        self._terms = it.terms[0]
-        self._relays = region & it.nodes["battery"]
-        self._spare_j = it.nodes["budget_j"] - floor_j + _SLACK_J
+        self._instance = instance = encoding.instance
+        self._terms = instance.terms[0]
+        self._relays = region & instance.nodes["battery"]
+        self._spare_j = instance.nodes["budget_j"] - floor_j + _SLACK_J
         self._floor_j = floor_j
-        self._rate_unit, self._bit_unit = it.tasks["rate_bps"].max(), it.tasks["bits"].max()
-        self._links = np.flatnonzero(it.links["usable"] & self._relays[it.links["sender"]])
-        self._hops = it.links[self._links]
+        self._step_bps = streams.common_rate_bps(instance.tasks["rate_bps"].tolist())
+        self._rate_unit, self._bit_unit = (
+            instance.tasks["rate_bps"].max(),
+            instance.tasks["bits"].max(),
+        )
+        self._links = np.flatnonzero(
+            instance.links["usable"] & self._relays[instance.links["sender"]]
+        )
+        self._hops = instance.links[self._links]
         self._choose_pairs(region)
 
         self.matrix = Matrix()
@@ -43,7 +50,7 @@ class FlowModel:
 
     def count_spending(self) -> None:
         for nodes, columns, joules in self._spending:
-            self.matrix.cost(columns, joules * self._it.nodes["joule_cost"][nodes])
+            self.matrix.cost(columns, joules * self._instance.nodes["joule_cost"][nodes])
 
     def count_lowest(self) -> None:
         self.matrix.offset -= self._terms["lowest_weight"] * self._floor_j
@@ -61,14 +68,14 @@ class FlowModel:
 
     def _choose_pairs(self, region: Mask) -> None:
         """The tasks that need the region, each with the hosts that could afford it alone."""
-        it = self._it
-        task, host = task_of_each_candidate(it), it.candidates
-        specs, nodes = it.tasks[task], it.nodes[host]
+        instance = self._instance
+        task, host = task_of_each_candidate(instance), instance.candidates
+        specs, nodes = instance.tasks[task], instance.nodes[host]
         hosting_j = specs["running_j"] + self._terms["move_j"] * (host != specs["home"])
         fits = hosting_j + nodes["awake_j"] <= self._spare_j[host]
         for budget in ("memory_kb", "mips"):
             fits &= specs[budget] <= nodes[budget] + _SLACK
-        self._inside = np.ones(len(it.tasks), dtype=bool)
+        self._inside = np.ones(len(instance.tasks), dtype=bool)
         self._inside[task[fits & ~region[host]]] = False
         fits &= self._inside[task]
         self._task, self._host, self._hosting_j = task[fits], host[fits], hosting_j[fits]
@@ -76,7 +83,7 @@ class FlowModel:
 
     def _hosting(self) -> None:
         """Equations (1)-(5)."""
-        matrix, nodes, specs, host = self.matrix, self._it.nodes, self._specs, self._host
+        matrix, nodes, specs, host = self.matrix, self._instance.nodes, self._specs, self._host
         self._placed = placed = matrix.columns(np.ones(len(host)), whole=True)
         matrix.rows((self._task, placed, 1), sense="==", right=self._inside)
         groups = specs["first_sibling"] * len(nodes) + host
@@ -97,7 +104,7 @@ class FlowModel:
     def _flows(self, *, one_hop: bool) -> None:
         """Equations (6)-(12)."""
         matrix, sender, receiver = self.matrix, self._hops["sender"], self._hops["receiver"]
-        tasks, relays, host = self._it.tasks[self._inside], self._relays, self._host
+        tasks, relays, host = self._instance.tasks[self._inside], self._relays, self._host
         most_bps, most_bits = self._most_sent(tasks)
         link_bps = self._whole_streams(self._terms["most_airtime"] / self._hops["airtime_per_bps"])
         most_rate = np.minimum(most_bps[sender], link_bps) / self._rate_unit
@@ -127,7 +134,7 @@ class FlowModel:
 
     def _most_sent(self, tasks: Table) -> tuple[Values, Values]:
         """What each battery could afford to send, were it to carry the shortest-lived streams."""
-        nodes = self._it.nodes
+        nodes = self._instance.nodes
         j_per_bit = np.full(len(nodes), math.inf)
         np.minimum.at(j_per_bit, self._hops["sender"], self._hops["send_j_per_bit"])
         j_per_bit += min(
@@ -141,10 +148,7 @@ class FlowModel:
         return self._whole_streams(np.interp(most_bits, bits, bps)), most_bits
 
     def _whole_streams(self, bps: Values) -> Values:
-        """Flows are sums of the tasks' rates, so a limit can be rounded down to such a sum."""
-        rates, bps = self._it.tasks["rate_bps"], bps * (1 + _SLACK)
-        step = np.gcd.reduce(rates.astype(np.int64)) if (rates % 1 == 0).all() else 0
-        return np.floor(bps / step) * step if step else bps
+        return streams.round_down(bps * (1 + _SLACK), self._step_bps)
 
     def _airtime(self, *, one_hop: bool) -> None:
         """Equation (13)."""
@@ -153,7 +157,7 @@ class FlowModel:
         if len(per_bps) and not np.ptp(per_bps):
             most = (self._whole_streams(most / per_bps[:1]) * per_bps[0]).item()
         most, share = most * (1 + _SLACK), per_bps * self._rate_unit
-        place = np.full(len(self._it.links), NONE)
+        place = np.full(len(self._instance.links), NONE)
         place[self._links] = np.arange(len(self._links))
         air = encoding.linear_rows
         rows, links = air.terms[0], place[air.terms[1]]
@@ -170,7 +174,7 @@ class FlowModel:
 
     def _energy(self) -> None:
         """Equations (14)-(16) and (18)."""
-        nodes, hops, relays = self._it.nodes, self._hops, self._relays
+        nodes, hops, relays = self._instance.nodes, self._hops, self._relays
         heard, sent, batteries = (
             relays[hops["receiver"]],
             relays[self._host],

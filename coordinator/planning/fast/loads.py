@@ -17,166 +17,172 @@ def excess(over: float, unit: float, rounding: float) -> float:
 
 
 @compiled
-def conflict(it: Instance, one: int, other: int) -> bool:
+def conflict(instance: Instance, one: int, other: int) -> bool:
     """`Topology.conflicts`, for one pair."""
-    a, b = it.links[one], it.links[other]
+    a, b = instance.links[one], instance.links[other]
     return bool(
         a.sender in (b.sender, b.receiver)
         or a.receiver in (b.sender, b.receiver)
-        or it.apart_m[a.sender, b.receiver] < a.disturbs_within_m
-        or it.apart_m[b.sender, a.receiver] < b.disturbs_within_m
+        or instance.apart_m[a.sender, b.receiver] < a.disturbs_within_m
+        or instance.apart_m[b.sender, a.receiver] < b.disturbs_within_m
     )
 
 
 @compiled
-def rows_around(it: Instance, at: Workspace, link: int) -> tuple[int, int]:
+def rows_around(instance: Instance, workspace: Workspace, link: int) -> tuple[int, int]:
     """The slice of `rows_of` that counts a link. Under `used-links`, each sender has a row."""
-    if not it.terms[0].used_links_only:
-        return it.links[link].first_row, it.links[link].end_row
+    if not instance.terms[0].used_links_only:
+        return instance.links[link].first_row, instance.links[link].end_row
     count = 0
-    for node in range(len(at.nodes)):
-        if at.nodes[node].streams and conflict(it, link, at.nodes[node].link):
-            it.rows_of[count] = node
+    for node in range(len(workspace.nodes)):
+        if workspace.nodes[node].streams and conflict(instance, link, workspace.nodes[node].link):
+            instance.rows_of[count] = node
             count += 1
-    at.progress[0].work += len(at.nodes)
+    workspace.progress[0].work += len(workspace.nodes)
     return 0, count
 
 
 @compiled
-def airtime_heard(it: Instance, at: Workspace, first: int, end: int) -> float:
+def airtime_heard(instance: Instance, workspace: Workspace, first: int, end: int) -> float:
     """Under `used-links`, what a link that comes into use starts its own row with."""
     airtime = 0.0
     for term in range(first, end):
-        airtime += at.nodes[it.rows_of[term]].airtime
+        airtime += workspace.nodes[instance.rows_of[term]].airtime
     return airtime
 
 
 @compiled
-def carry(it: Instance, at: Workspace, link: int, rate_bps: float, streams: int) -> None:
+def carry(
+    instance: Instance, workspace: Workspace, link: int, rate_bps: float, streams: int
+) -> None:
     """Put one stream on the air of a link, or with `streams` at -1 take it off."""
-    sender = it.links[link].sender
-    load, share = at.nodes[sender], streams * rate_bps * it.links[link].airtime_per_bps
-    first, end = rows_around(it, at, link)
+    sender = instance.links[link].sender
+    load, share = workspace.nodes[sender], streams * rate_bps * instance.links[link].airtime_per_bps
+    first, end = rows_around(instance, workspace, link)
     for term in range(first, end):
-        at.rows[it.rows_of[term]].airtime += share
-    if it.terms[0].used_links_only and not load.streams:
-        at.rows[sender].airtime = airtime_heard(it, at, first, end) + share
+        workspace.rows[instance.rows_of[term]].airtime += share
+    if instance.terms[0].used_links_only and not load.streams:
+        workspace.rows[sender].airtime = airtime_heard(instance, workspace, first, end) + share
     load.link = link
     load.streams += streams
     load.airtime += share
-    if it.terms[0].used_links_only and not load.streams:
-        at.rows[sender].airtime = 0
-    at.progress[0].work += end - first
+    if instance.terms[0].used_links_only and not load.streams:
+        workspace.rows[sender].airtime = 0
+    workspace.progress[0].work += end - first
 
 
 @compiled
-def hosting_j(it: Instance, task: int, host: int) -> float:
-    spec = it.tasks[task]
-    return float(spec.running_j + (0 if host == spec.home else it.terms[0].move_j))
+def hosting_j(instance: Instance, task: int, host: int) -> float:
+    spec = instance.tasks[task]
+    return float(spec.running_j + (0 if host == spec.home else instance.terms[0].move_j))
 
 
 @compiled
-def hosting_price(it: Instance, task: int, host: int) -> float:
-    home = it.tasks[task].home
-    return float(it.terms[0].move_cost * (home != NONE) * (home != host))
+def hosting_price(instance: Instance, task: int, host: int) -> float:
+    home = instance.tasks[task].home
+    return float(instance.terms[0].move_cost * (home != NONE) * (home != host))
 
 
 @compiled
-def hop_price(it: Instance, task: int, link: int) -> float:
-    return float(it.terms[0].hop_cost + it.links[link].bit_cost * it.tasks[task].bits)
+def hop_price(instance: Instance, task: int, link: int) -> float:
+    return float(
+        instance.terms[0].hop_cost + instance.links[link].bit_cost * instance.tasks[task].bits
+    )
 
 
 @compiled
-def shift(it: Instance, at: Workspace, task: int, host: int, sign: int) -> None:
+def shift(instance: Instance, workspace: Workspace, task: int, host: int, sign: int) -> None:
     """Place a task, or with `sign` at -1 lift it. Its data follows the nodes' links."""
-    spec, progress = it.tasks[task], at.progress[0]
-    at.hosts[task] = host if sign > 0 else NONE
-    load = at.nodes[host]
-    load.residual_j -= sign * hosting_j(it, task, host)
+    spec, progress = instance.tasks[task], workspace.progress[0]
+    workspace.hosts[task] = host if sign > 0 else NONE
+    load = workspace.nodes[host]
+    load.residual_j -= sign * hosting_j(instance, task, host)
     load.free_kb -= sign * spec.memory_kb
     load.free_mips -= sign * spec.mips
-    progress.price += sign * hosting_price(it, task, host)
+    progress.price += sign * hosting_price(instance, task, host)
     node = host
-    while not it.nodes[node].sink:
-        load = at.nodes[node]
-        link = it.links[load.link]
+    while not instance.nodes[node].sink:
+        load = workspace.nodes[node]
+        link = instance.links[load.link]
         was_idle = not load.streams
-        carry(it, at, load.link, spec.rate_bps, sign)
+        carry(instance, workspace, load.link, spec.rate_bps, sign)
         if was_idle or not load.streams:
-            load.residual_j -= sign * it.nodes[node].awake_j
-            progress.price += sign * waking_price(it, node)
-        progress.price += sign * hop_price(it, task, load.link)
+            load.residual_j -= sign * instance.nodes[node].awake_j
+            progress.price += sign * waking_price(instance, node)
+        progress.price += sign * hop_price(instance, task, load.link)
         load.residual_j -= sign * spec.bits * link.send_j_per_bit
         node = link.receiver
-        at.nodes[node].residual_j -= sign * spec.bits * link.receive_j_per_bit
+        workspace.nodes[node].residual_j -= sign * spec.bits * link.receive_j_per_bit
 
 
 @compiled
-def waking_price(it: Instance, node: int) -> float:
-    return 0.0 if it.nodes[node].was_active else float(it.terms[0].waking_cost)
+def waking_price(instance: Instance, node: int) -> float:
+    return 0.0 if instance.nodes[node].was_active else float(instance.terms[0].waking_cost)
 
 
 @compiled
-def crowding_excess(it: Instance, at: Workspace, task: int, host: int) -> float:
+def crowding_excess(instance: Instance, workspace: Workspace, task: int, host: int) -> float:
     """Not zero if the host has its fill of this task's application without it."""
-    spec, count = it.tasks[task], 0
+    spec, count = instance.tasks[task], 0
     for sibling in range(spec.first_sibling, spec.end_sibling):
-        count += sibling != task and at.hosts[sibling] == host
-    return float((count >= spec.most_per_node) / it.terms[0].unit_points)
+        count += sibling != task and workspace.hosts[sibling] == host
+    return float((count >= spec.most_per_node) / instance.terms[0].unit_points)
 
 
 @compiled
-def hosting_excess(it: Instance, free_kb: float, free_mips: float) -> float:
-    terms = it.terms[0]
+def hosting_excess(instance: Instance, free_kb: float, free_mips: float) -> float:
+    terms = instance.terms[0]
     return excess(-free_kb, terms.unit_kb, ROUNDING) + excess(-free_mips, terms.unit_mips, ROUNDING)
 
 
 @compiled
-def node_excess(it: Instance, at: Workspace, node: int) -> float:
-    load = at.nodes[node]
-    short = excess(-load.residual_j, it.terms[0].unit_j, ROUNDING_J)
-    return short + hosting_excess(it, load.free_kb, load.free_mips)
+def node_excess(instance: Instance, workspace: Workspace, node: int) -> float:
+    load = workspace.nodes[node]
+    short = excess(-load.residual_j, instance.terms[0].unit_j, ROUNDING_J)
+    return short + hosting_excess(instance, load.free_kb, load.free_mips)
 
 
 @compiled
-def air_excess(it: Instance, airtime: float) -> float:
-    terms = it.terms[0]
+def air_excess(instance: Instance, airtime: float) -> float:
+    terms = instance.terms[0]
     return excess(airtime - terms.most_airtime, terms.unit_airtime, ROUNDING)
 
 
 @compiled
-def find_poorest(it: Instance, at: Workspace) -> None:
-    progress = at.progress[0]
+def find_poorest(instance: Instance, workspace: Workspace) -> None:
+    progress = workspace.progress[0]
     progress.poorest, progress.lowest_j = NONE, 0
-    for node in range(len(at.nodes)):
-        residual_j = at.nodes[node].residual_j
-        if it.nodes[node].battery and (progress.poorest == NONE or residual_j < progress.lowest_j):
+    for node in range(len(workspace.nodes)):
+        residual_j = workspace.nodes[node].residual_j
+        if instance.nodes[node].battery and (
+            progress.poorest == NONE or residual_j < progress.lowest_j
+        ):
             progress.poorest, progress.lowest_j = node, residual_j
-    progress.work += len(at.nodes)
+    progress.work += len(workspace.nodes)
 
 
 @compiled
-def assess(it: Instance, at: Workspace) -> float:
+def assess(instance: Instance, workspace: Workspace) -> float:
     """Note the excess of the plan in hand, and give its cost: less is better."""
-    progress = at.progress[0]
-    find_poorest(it, at)
-    cost = progress.price - it.terms[0].lowest_weight * progress.lowest_j
+    progress = workspace.progress[0]
+    find_poorest(instance, workspace)
+    cost = progress.price - instance.terms[0].lowest_weight * progress.lowest_j
     plain = weighted = 0.0
-    for node in range(len(at.nodes)):
-        over = node_excess(it, at, node)
+    for node in range(len(workspace.nodes)):
+        over = node_excess(instance, workspace, node)
         plain += over
-        weighted += over * at.nodes[node].weight
-        if it.nodes[node].battery:
-            spent_j = it.nodes[node].budget_j - at.nodes[node].residual_j
-            cost += it.nodes[node].joule_cost * spent_j
-    for row in range(len(at.rows)):
-        over = air_excess(it, at.rows[row].airtime)
+        weighted += over * workspace.nodes[node].weight
+        if instance.nodes[node].battery:
+            spent_j = instance.nodes[node].budget_j - workspace.nodes[node].residual_j
+            cost += instance.nodes[node].joule_cost * spent_j
+    for row in range(len(workspace.rows)):
+        over = air_excess(instance, workspace.rows[row].airtime)
         plain += over
-        weighted += over * at.rows[row].weight
-    for task in range(len(at.hosts)):
-        over = crowding_excess(it, at, task, at.hosts[task])
+        weighted += over * workspace.rows[row].weight
+    for task in range(len(workspace.hosts)):
+        over = crowding_excess(instance, workspace, task, workspace.hosts[task])
         plain += over
         weighted += over
     progress.excess, progress.weighted_excess = plain, weighted
-    progress.work += 3 * len(at.nodes) + len(at.rows) + 3 * len(at.hosts)
+    progress.work += 3 * len(workspace.nodes) + len(workspace.rows) + 3 * len(workspace.hosts)
     return float(cost)

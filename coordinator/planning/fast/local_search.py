@@ -32,109 +32,123 @@ class Effort(NamedTuple):
 
 
 @entry_point
-def search(it: Instance, at: Workspace, best: Choice, kept: Choice, effort: Effort) -> float:
+def search(
+    instance: Instance, workspace: Workspace, best: Choice, kept: Choice, effort: Effort
+) -> float:
     """Start from what is sound in `best`. Leave the best there and in hand, and give its excess."""
     random.seed(effort.seed)
-    progress = at.progress[0]
-    _start(it, at, best)
-    cost = least_cost = loads.assess(it, at)
+    progress = workspace.progress[0]
+    _start(instance, workspace, best)
+    cost = least_cost = loads.assess(instance, workspace)
     least_excess = progress.excess
-    _save(at, best)
-    _save(at, kept)
+    _save(workspace, best)
+    _save(workspace, kept)
     rounds_left = effort.rounds_to_fit if least_excess else effort.rounds_to_improve
     while rounds_left > 0 and progress.work < effort.most_work:
         rounds_left -= 1
-        cost = _try_a_change(it, at, kept, cost)
+        cost = _try_a_change(instance, workspace, kept, cost)
         if progress.excess < least_excess - _LESS or (
             progress.excess < least_excess + _LESS and cost < least_cost - _LESS
         ):
             least_excess, least_cost = progress.excess, cost
-            _save(at, best)
+            _save(workspace, best)
             if not least_excess:
                 rounds_left = effort.rounds_to_improve
         if progress.excess:
-            _raise_weights(it, at)
-            loads.assess(it, at)
-    for task in range(len(at.hosts)):
-        at.lifted[task] = task
-    _restore(it, at, best, len(at.hosts))
+            _raise_weights(instance, workspace)
+            loads.assess(instance, workspace)
+    for task in range(len(workspace.hosts)):
+        workspace.lifted[task] = task
+    _restore(instance, workspace, best, len(workspace.hosts))
     return float(least_excess)
 
 
 @compiled
-def _start(it: Instance, at: Workspace, start: Choice) -> None:
-    for node in range(len(at.nodes)):
-        at.nodes[node].link = start.links[node]
-    for task in range(len(at.hosts)):
-        if _is_sound(it, start, task):
-            loads.shift(it, at, task, start.hosts[task], 1)
-    for task in range(len(at.hosts)):
-        if at.hosts[task] == NONE:
-            loads.find_poorest(it, at)
-            insert(it, at, task)
+def _start(instance: Instance, workspace: Workspace, start: Choice) -> None:
+    for node in range(len(workspace.nodes)):
+        workspace.nodes[node].link = start.links[node]
+    for task in range(len(workspace.hosts)):
+        if _is_sound(instance, start, task):
+            loads.shift(instance, workspace, task, start.hosts[task], 1)
+    for task in range(len(workspace.hosts)):
+        if workspace.hosts[task] == NONE:
+            loads.find_poorest(instance, workspace)
+            insert(instance, workspace, task)
 
 
 @compiled
-def _is_sound(it: Instance, start: Choice, task: int) -> bool:
+def _is_sound(instance: Instance, start: Choice, task: int) -> bool:
     """Its host is a candidate, and the links from there lead to a sink."""
-    spec, node, allowed = it.tasks[task], start.hosts[task], False
+    spec, node, allowed = instance.tasks[task], start.hosts[task], False
     for index in range(spec.first_candidate, spec.end_candidate):
-        allowed |= it.candidates[index] == node
-    for _ in range(len(it.nodes) * allowed):
-        if it.nodes[node].sink:
+        allowed |= instance.candidates[index] == node
+    for _ in range(len(instance.nodes) * allowed):
+        if instance.nodes[node].sink:
             return True
-        if start.links[node] == NONE or not it.links[start.links[node]].usable:
+        if start.links[node] == NONE or not instance.links[start.links[node]].usable:
             break
-        node = it.links[start.links[node]].receiver
+        node = instance.links[start.links[node]].receiver
     return False
 
 
 @compiled
-def _try_a_change(it: Instance, at: Workspace, kept: Choice, cost: float) -> float:
-    progress = at.progress[0]
+def _try_a_change(instance: Instance, workspace: Workspace, kept: Choice, cost: float) -> float:
+    progress = workspace.progress[0]
     bar = cost + EXCESS_COST * progress.weighted_excess - _WARMTH_J * math.log(1 - random.random())
-    count = ruin.choose(it, at)
+    count = ruin.choose(instance, workspace)
     most_caution = EXCESS_COST if progress.excess else _MOST_CAUTION_J
     progress.caution = most_caution * 10 ** (-4 * random.random()) * (random.random() < _CAUTIOUS)
     progress.noise = random.random() ** 3
-    _lift(it, at, count)
+    _lift(instance, workspace, count)
     for index in range(count):
-        loads.find_poorest(it, at)
-        insert(it, at, at.lifted[index])
-    cost = loads.assess(it, at)
+        loads.find_poorest(instance, workspace)
+        insert(instance, workspace, workspace.lifted[index])
+    cost = loads.assess(instance, workspace)
     if cost + EXCESS_COST * progress.weighted_excess <= bar:
-        _save(at, kept)
+        _save(workspace, kept)
         return cost
-    _restore(it, at, kept, count)
-    return loads.assess(it, at)
+    _restore(instance, workspace, kept, count)
+    return loads.assess(instance, workspace)
 
 
 @compiled
-def _restore(it: Instance, at: Workspace, choice: Choice, count: int) -> None:
-    _lift(it, at, count)
-    for node in range(len(at.nodes)):
-        at.nodes[node].link = choice.links[node]
+def _restore(instance: Instance, workspace: Workspace, choice: Choice, count: int) -> None:
+    _lift(instance, workspace, count)
+    for node in range(len(workspace.nodes)):
+        workspace.nodes[node].link = choice.links[node]
     for index in range(count):
-        loads.shift(it, at, at.lifted[index], choice.hosts[at.lifted[index]], 1)
+        loads.shift(
+            instance, workspace, workspace.lifted[index], choice.hosts[workspace.lifted[index]], 1
+        )
 
 
 @compiled
-def _lift(it: Instance, at: Workspace, count: int) -> None:
+def _lift(instance: Instance, workspace: Workspace, count: int) -> None:
     for index in range(count):
-        loads.shift(it, at, at.lifted[index], at.hosts[at.lifted[index]], -1)
+        loads.shift(
+            instance,
+            workspace,
+            workspace.lifted[index],
+            workspace.hosts[workspace.lifted[index]],
+            -1,
+        )
 
 
 @compiled
-def _save(at: Workspace, choice: Choice) -> None:
-    for task in range(len(at.hosts)):
-        choice.hosts[task] = at.hosts[task]
-    for node in range(len(at.nodes)):
-        choice.links[node] = at.nodes[node].link if at.nodes[node].streams else NONE
+def _save(workspace: Workspace, choice: Choice) -> None:
+    for task in range(len(workspace.hosts)):
+        choice.hosts[task] = workspace.hosts[task]
+    for node in range(len(workspace.nodes)):
+        choice.links[node] = workspace.nodes[node].link if workspace.nodes[node].streams else NONE
 
 
 @compiled
-def _raise_weights(it: Instance, at: Workspace) -> None:
-    for node in range(len(at.nodes)):
-        at.nodes[node].weight += _WEIGHT_STEP * (loads.node_excess(it, at, node) > 0)
-    for row in range(len(at.rows)):
-        at.rows[row].weight += _WEIGHT_STEP * (loads.air_excess(it, at.rows[row].airtime) > 0)
+def _raise_weights(instance: Instance, workspace: Workspace) -> None:
+    for node in range(len(workspace.nodes)):
+        workspace.nodes[node].weight += _WEIGHT_STEP * (
+            loads.node_excess(instance, workspace, node) > 0
+        )
+    for row in range(len(workspace.rows)):
+        workspace.rows[row].weight += _WEIGHT_STEP * (
+            loads.air_excess(instance, workspace.rows[row].airtime) > 0
+        )

@@ -15,85 +15,97 @@ _SIBLING = 0.15
 
 
 @compiled
-def choose(it: Instance, at: Workspace) -> int:
+def choose(instance: Instance, workspace: Workspace) -> int:
     """Fill `lifted`, in random order, and return how many there are."""
-    at.lifted[0], count = _first(it, at), 1
+    workspace.lifted[0], count = _first(instance, workspace), 1
     for _ in range(_below(_MOST_DRAWS)):
-        task = at.lifted[_below(count)]
-        spec, draw = it.tasks[task], random.random()
+        task = workspace.lifted[_below(count)]
+        spec, draw = instance.tasks[task], random.random()
         if draw < _SIBLING:
             sibling = spec.first_sibling + _below(spec.end_sibling - spec.first_sibling)
-            count = _add(at, count, sibling)
+            count = _add(workspace, count, sibling)
         elif draw < _SIBLING + _ALONG_THE_WAY:
-            count = _add_users(it, at, count, _along_the_way(it, at, task))
+            count = _add_users(
+                instance, workspace, count, _along_the_way(instance, workspace, task)
+            )
         else:
             index = spec.first_candidate + _below(spec.end_candidate - spec.first_candidate)
-            count = _add_users(it, at, count, it.candidates[index])
+            count = _add_users(instance, workspace, count, instance.candidates[index])
     for index in range(1, count):
         other = _below(index + 1)
-        at.lifted[index], at.lifted[other] = at.lifted[other], at.lifted[index]
+        workspace.lifted[index], workspace.lifted[other] = (
+            workspace.lifted[other],
+            workspace.lifted[index],
+        )
     return count
 
 
 @compiled
-def _first(it: Instance, at: Workspace) -> int:
+def _first(instance: Instance, workspace: Workspace) -> int:
     """A task that overdraws a budget; failing that, often one that could do better."""
-    progress, count, draw = at.progress[0], len(at.hosts), random.random()
+    progress, count, draw = workspace.progress[0], len(workspace.hosts), random.random()
     for _ in range(2 * count):
         task = _below(count)
         if progress.excess > 0:
-            if _overdraws(it, at, task):
-                at.nodes[at.hosts[task]].blame += 1
+            if _overdraws(instance, workspace, task):
+                workspace.nodes[workspace.hosts[task]].blame += 1
                 return task
         elif draw < _AT_THE_POOREST:
-            if _passes(it, at, task, progress.poorest):
+            if _passes(instance, workspace, task, progress.poorest):
                 return task
-        elif draw > _AT_THE_POOREST + _AT_A_NEWCOMER or at.hosts[task] != it.tasks[task].home:
+        elif (
+            draw > _AT_THE_POOREST + _AT_A_NEWCOMER
+            or workspace.hosts[task] != instance.tasks[task].home
+        ):
             return task
     return _below(count)
 
 
 @compiled
-def _overdraws(it: Instance, at: Workspace, task: int) -> bool:
-    node = at.hosts[task]
-    if loads.crowding_excess(it, at, task, node) + loads.node_excess(it, at, node) > 0:
+def _overdraws(instance: Instance, workspace: Workspace, task: int) -> bool:
+    node = workspace.hosts[task]
+    if (
+        loads.crowding_excess(instance, workspace, task, node)
+        + loads.node_excess(instance, workspace, node)
+        > 0
+    ):
         return True
-    while not it.nodes[node].sink:
-        link = at.nodes[node].link
-        first, end = loads.rows_around(it, at, link)
-        at.progress[0].work += end - first
+    while not instance.nodes[node].sink:
+        link = workspace.nodes[node].link
+        first, end = loads.rows_around(instance, workspace, link)
+        workspace.progress[0].work += end - first
         for term in range(first, end):
-            if loads.air_excess(it, at.rows[it.rows_of[term]].airtime) > 0:
+            if loads.air_excess(instance, workspace.rows[instance.rows_of[term]].airtime) > 0:
                 return True
-        node = it.links[link].receiver
-        if at.nodes[node].residual_j < -loads.ROUNDING_J:
+        node = instance.links[link].receiver
+        if workspace.nodes[node].residual_j < -loads.ROUNDING_J:
             return True
     return False
 
 
 @compiled
-def _add_users(it: Instance, at: Workspace, count: int, node: int) -> int:
+def _add_users(instance: Instance, workspace: Workspace, count: int, node: int) -> int:
     """A node's next hop can change only once every task that it serves is lifted."""
-    everyone = random.random() < _WHOLE_BRANCH and not it.nodes[node].sink
+    everyone = random.random() < _WHOLE_BRANCH and not instance.nodes[node].sink
     chosen, seen = NONE, 0
-    if not it.nodes[node].sink and not at.nodes[node].streams:
+    if not instance.nodes[node].sink and not workspace.nodes[node].streams:
         return count
-    for task in range(len(at.hosts)):
-        if _passes(it, at, task, node):
+    for task in range(len(workspace.hosts)):
+        if _passes(instance, workspace, task, node):
             seen += 1
             if everyone:
-                count = _add(at, count, task)
+                count = _add(workspace, count, task)
             elif _below(seen) == 0:
                 chosen = task
-    return count if chosen == NONE else _add(at, count, chosen)
+    return count if chosen == NONE else _add(workspace, count, chosen)
 
 
 @compiled
-def _along_the_way(it: Instance, at: Workspace, task: int) -> int:
-    node = chosen = at.hosts[task]
+def _along_the_way(instance: Instance, workspace: Workspace, task: int) -> int:
+    node = chosen = workspace.hosts[task]
     seen = 1
-    while not it.nodes[node].sink:
-        node = it.links[at.nodes[node].link].receiver
+    while not instance.nodes[node].sink:
+        node = instance.links[workspace.nodes[node].link].receiver
         seen += 1
         if _below(seen) == 0:
             chosen = node
@@ -101,20 +113,20 @@ def _along_the_way(it: Instance, at: Workspace, task: int) -> int:
 
 
 @compiled
-def _passes(it: Instance, at: Workspace, task: int, through: int) -> bool:
-    node = at.hosts[task]
-    while node != through and not it.nodes[node].sink:
-        node = it.links[at.nodes[node].link].receiver
-    at.progress[0].work += 4
+def _passes(instance: Instance, workspace: Workspace, task: int, through: int) -> bool:
+    node = workspace.hosts[task]
+    while node != through and not instance.nodes[node].sink:
+        node = instance.links[workspace.nodes[node].link].receiver
+    workspace.progress[0].work += 4
     return bool(node == through)
 
 
 @compiled
-def _add(at: Workspace, count: int, task: int) -> int:
+def _add(workspace: Workspace, count: int, task: int) -> int:
     for index in range(count):
-        if at.lifted[index] == task:
+        if workspace.lifted[index] == task:
             return count
-    at.lifted[count] = task
+    workspace.lifted[count] = task
     return count + 1
 
 

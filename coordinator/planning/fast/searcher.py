@@ -57,17 +57,17 @@ class Searcher:
         """With `floor_j`, a plan fits only if every battery keeps that much."""
         choice = Choice(start.hosts.copy(), start.links.copy())
         for _ in range(_MOST_ROWS_ADDED):
-            excess, at = self._run(choice, rounds, floor_j)
+            excess, workspace = self._run(choice, rounds, floor_j)
             fits = not excess and self._recheck(choice)
             if excess or fits:
                 break
-        it = self._encoding.instance
-        batteries = it.nodes[it.nodes["battery"]]
-        residuals_j = at.nodes["residual_j"][it.nodes["battery"]] + floor_j
+        instance = self._encoding.instance
+        batteries = instance.nodes[instance.nodes["battery"]]
+        residuals_j = workspace.nodes["residual_j"][instance.nodes["battery"]] + floor_j
         spending = float(((batteries["budget_j"] - residuals_j) * batteries["joule_cost"]).sum())
         lowest_j = float(residuals_j.min()) if len(batteries) else 0
-        cost = spending - lowest_j * float(it.terms["lowest_weight"][0])
-        return Found(choice, fits, spending, lowest_j, cost, at.nodes["blame"])
+        cost = spending - lowest_j * float(instance.terms["lowest_weight"][0])
+        return Found(choice, fits, spending, lowest_j, cost, workspace.nodes["blame"])
 
     def _recheck(self, choice: Choice) -> bool:
         """A dense site's rows may be incomplete, so a broken one joins them."""
@@ -80,27 +80,29 @@ class Searcher:
         return not broken
 
     def _run(self, choice: Choice, rounds: Rounds, floor_j: float) -> tuple[float, Workspace]:
-        it, at = self._encoding.instance, self._workspace(floor_j)
-        to_fit, to_improve = (each * max(len(it.tasks), _FEWEST_TASKS) for each in rounds)
+        instance, workspace = self._encoding.instance, self._workspace(floor_j)
+        to_fit, to_improve = (each * max(len(instance.tasks), _FEWEST_TASKS) for each in rounds)
         seed, most_work = next(self._seeds) % 2**32, float(self._allowance.for_a_search)
         kept = Choice(choice.hosts.copy(), choice.links.copy())
-        excess = search(it, at, choice, kept, Effort(seed, to_fit, to_improve, most_work))
-        self._allowance.searched(float(at.progress["work"][0]))
-        return excess, at
+        excess = search(
+            instance, workspace, choice, kept, Effort(seed, to_fit, to_improve, most_work)
+        )
+        self._allowance.searched(float(workspace.progress["work"][0]))
+        return excess, workspace
 
     def _workspace(self, floor_j: float) -> Workspace:
-        encoding, it = self._encoding, self._encoding.instance
-        nodes = np.zeros(len(it.nodes), tables.NODE_LOAD)
-        nodes["residual_j"] = it.nodes["budget_j"] - floor_j
-        nodes["free_kb"], nodes["free_mips"] = it.nodes["memory_kb"], it.nodes["mips"]
+        encoding, instance = self._encoding, self._encoding.instance
+        nodes = np.zeros(len(instance.nodes), tables.NODE_LOAD)
+        nodes["residual_j"] = instance.nodes["budget_j"] - floor_j
+        nodes["free_kb"], nodes["free_mips"] = instance.nodes["memory_kb"], instance.nodes["mips"]
         row_count = len(nodes) if encoding.used_links_only else len(encoding.air.members)
         rows = np.zeros(row_count, tables.ROW_LOAD)
         nodes["weight"] = rows["weight"] = 1
         return Workspace(
             progress=np.zeros(1, tables.PROGRESS),
-            hosts=np.full(len(it.tasks), NONE),
+            hosts=np.full(len(instance.tasks), NONE),
             nodes=nodes,
             rows=rows,
             frontier=np.zeros(len(nodes), np.int64),
-            lifted=np.zeros(len(it.tasks), np.int64),
+            lifted=np.zeros(len(instance.tasks), np.int64),
         )

@@ -7,8 +7,8 @@ from coordinator.planning.check import violations
 from coordinator.planning.fast import bounds
 from coordinator.planning.fast.allowance import Allowance, SecondsLeft
 from coordinator.planning.fast.encoding import Encoding
+from coordinator.planning.fast.prover import Goal, Prover, Verdict
 from coordinator.planning.fast.searcher import BRIEF, LONG, Found, Searcher
-from coordinator.planning.fast.settling import Goal, Settler, Verdict
 from coordinator.planning.problem import Decision, Problem
 
 CLEARLY_BETTER = 99
@@ -19,15 +19,14 @@ def best_plan(problem: Problem, seconds_left: SecondsLeft) -> Decision:
     """Every task must have a candidate."""
     encoding, allowance = Encoding(problem), Allowance(problem.rules.time_limit_s, seconds_left)
     searcher = Searcher(encoding, allowance)
-    settler = Settler(encoding, searcher, allowance)
+    prover = Prover(encoding, searcher, allowance)
     first = searcher.search(encoding.choice(problem.current), BRIEF)
-    verdict = Verdict(first) if first.fits else settler.settle(Goal(), first)
+    verdict = Verdict(first) if first.fits else prover.find_or_refute(Goal(), first)
     if verdict.found is None:
         return _rejection(encoding, first, proved=verdict.refuted)
-    # A repair cannot wait for a proof, and foresight's weights are too rough to deserve one.
-    if problem.repairing or problem.rules.policy == "foresight":
+    if problem.repairing or not problem.policy.seeks_proof:  # a repair cannot wait for one
         return Decision("feasible", encoding.plan(verdict.found.choice))
-    return _improved(encoding, settler, verdict.found)
+    return _improved(encoding, prover, verdict.found)
 
 
 def explain(problem: Problem) -> Decision:
@@ -40,18 +39,21 @@ def explain(problem: Problem) -> Decision:
     return _rejection(encoding, nearest, proved=True)
 
 
-def _improved(encoding: Encoding, settler: Settler, found: Found) -> Decision:
-    it, gap_j = encoding.instance, encoding.problem.rules.gap_j
-    margin_j, weight = CLEARLY_BETTER * gap_j, float(it.terms["lowest_weight"][0])
-    least_spending, best_lowest = bounds.least_spending(it), weight * bounds.highest_lowest_j(it)
+def _improved(encoding: Encoding, prover: Prover, found: Found) -> Decision:
+    instance, gap_j = encoding.instance, encoding.problem.rules.gap_j
+    margin_j, weight = CLEARLY_BETTER * gap_j, float(instance.terms["lowest_weight"][0])
+    least_spending, best_lowest = (
+        bounds.least_spending(instance),
+        weight * bounds.highest_lowest_j(instance),
+    )
     relaxed = False
     while (room_j := found.cost - (least_spending - best_lowest)) > margin_j:
         if not relaxed and found.spending - least_spending > margin_j / 4:
-            least_spending, relaxed = max(least_spending, settler.least_spending()), True
+            least_spending, relaxed = max(least_spending, prover.least_spending()), True
             continue
         # What a better plan cannot gain by spending less, it must gain on the poorest battery.
         floor_j = weight * max(0, least_spending - found.cost + margin_j)
-        better = settler.settle(Goal(floor_j, found.cost - margin_j), found).found
+        better = prover.find_or_refute(Goal(floor_j, found.cost - margin_j), found).found
         if better is None:
             break
         found = better

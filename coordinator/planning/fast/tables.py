@@ -63,9 +63,9 @@ class Instance(NamedTuple):
     apart_m: Table
 
 
-def task_of_each_candidate(it: Instance) -> Table:
-    counts = it.tasks["end_candidate"] - it.tasks["first_candidate"]
-    return np.repeat(np.arange(len(it.tasks)), counts)
+def task_of_each_candidate(instance: Instance) -> Table:
+    counts = instance.tasks["end_candidate"] - instance.tasks["first_candidate"]
+    return np.repeat(np.arange(len(instance.tasks)), counts)
 
 
 class Choice(NamedTuple):

@@ -10,12 +10,13 @@ from scipy import sparse
 from scipy.optimize import linear_sum_assignment
 from scipy.sparse.csgraph import dijkstra
 
-from coordinator.planning.problem import Rules
+from coordinator.planning.rules import Rules
+from coordinator.planning.streams import common_rate_bps
 from coordinator.planning.topology import topology_of
 from emulation.experiments.ceiling import airtime
 from emulation.experiments.ceiling.airtime import Floats
 from emulation.experiments.ceiling.timeline import Timeline
-from emulation.scenario import Scenario
+from emulation.scenarios.scenario import Scenario
 
 Indices = NDArray[np.intp]
 
@@ -38,8 +39,8 @@ class Market:
         sets = airtime.channels(topology, rules.airtime)
         self._air_per_bps = sparse.csr_array((sets / capacities_bps).T)
         rates_bps = np.array([app.rate_bps for app in line.apps])
-        steps_bps = np.array([airtime.common_rate_bps(rates_bps[live]) for live in line.live])
-        air = airtime.whole_streams(rules.most_airtime, steps_bps, sets, capacities_bps)
+        steps_bps = np.array([common_rate_bps(rates_bps[live]) for live in line.live])
+        air = airtime.limits_of(rules.most_airtime, steps_bps, sets, capacities_bps)
         room = [node.memory_kb for node in nodes] + [node.mips for node in nodes]
         timed = np.hstack([air, np.tile(room, (len(air), 1))])
         budgets_j = [max(0, node.energy_j - node.reserve_j) for node in nodes]

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from coordinator.planning.problem import Rules
+from coordinator.planning.rules import Rules
 from emulation.experiments.ceiling import GAP
 from emulation.experiments.ceiling.market import Market
 from emulation.experiments.ceiling.mixture import Mixture
-from emulation.scenario import Scenario
+from emulation.scenarios.scenario import Scenario
 
 _MOST_ROUNDS = 150
 _PRUNING_ROUNDS = 80

@@ -6,7 +6,7 @@ import numpy as np
 
 from coordinator.planning.check import ROUNDING
 from coordinator.planning.topology import Topology
-from emulation.scenario import Scenario
+from emulation.scenarios.scenario import Scenario
 
 # An overlap shorter than this is an accident of rounding.
 _INSTANT_S = 1e-6

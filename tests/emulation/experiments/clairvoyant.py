@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from common.physics import Costs
-from tests.coordinator.enumeration import Enumeration
+from tests.coordinator.planning.enumeration import Enumeration
 from tests.support.builders import problem
 
 

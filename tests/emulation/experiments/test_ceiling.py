@@ -6,13 +6,13 @@ from typing import get_args
 
 import pytest
 
-from coordinator.planning.problem import Airtime, Rules
-from emulation.batch import run_scenario
+from coordinator.planning.rules import Airtime, Rules
 from emulation.cli import main
 from emulation.experiments.ceiling.search import ceiling
-from emulation.faults import Fault
-from emulation.scenario import Arrival, Scenario
-from tests.coordinator.test_against_enumeration import tiny_app, tiny_network
+from emulation.runs.batch import run_scenario
+from emulation.scenarios.faults import Fault
+from emulation.scenarios.scenario import Arrival, Scenario
+from tests.coordinator.planning.test_against_enumeration import tiny_app, tiny_network
 from tests.emulation.experiments.clairvoyant import most_admitted
 from tests.support import needs
 from tests.support.builders import node

@@ -11,7 +11,7 @@ from emulation.cli import main
 from emulation.commands import sweeping
 from emulation.experiments import jobs
 from emulation.experiments.archive import open_archive
-from emulation.scenario import load_scenario
+from emulation.scenarios.scenario import load_scenario
 
 SMALL = "--nodes 6 --apps 3"
 ONE_POLICY = f"sweep {SMALL} --policies mixed"

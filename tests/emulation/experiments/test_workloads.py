@@ -5,8 +5,8 @@ import statistics
 import pytest
 
 from emulation.cli import main
-from emulation.generator import Workload, random_scenario
-from emulation.scenario import load_scenario, scenario_json
+from emulation.scenarios.generator import Workload, random_scenario
+from emulation.scenarios.scenario import load_scenario, scenario_json
 
 USUAL = random_scenario(1)
 

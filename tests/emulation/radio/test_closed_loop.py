@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import pytest
 
-from coordinator.network import MeasuredLink, Network
-from coordinator.planning.problem import Rules
-from emulation.faults import Fault
-from emulation.generator import layout_scenario, random_scenario
-from emulation.layouts import read_layout
+from coordinator.network.layouts import read_layout
+from coordinator.network.model import MeasuredLink, Network
+from coordinator.planning.rules import Rules
 from emulation.radio.traces import Trace, read_trace
+from emulation.scenarios.faults import Fault
+from emulation.scenarios.generator import layout_scenario, random_scenario
 from tests.support import needs
 from tests.support.air import arrival, happened, played
 from tests.support.builders import chain, node

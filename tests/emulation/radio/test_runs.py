@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import pytest
 
-from coordinator.network import Network
+from coordinator.network.model import Network
 from emulation.cli import main
-from emulation.faults import Fault
-from emulation.generator import random_scenario
 from emulation.radio.settings import AirSettings
+from emulation.scenarios.faults import Fault
+from emulation.scenarios.generator import random_scenario
 from node_agent.core import frames
 from node_agent.core.forwarding import Forwarder
 from tests.support import needs

@@ -6,7 +6,7 @@ import pytest
 from common.errors import InputError
 from emulation.cli import main
 from emulation.radio.traces import read_trace
-from emulation.scenario import load_scenario
+from emulation.scenarios.scenario import load_scenario
 from tests.support import needs
 
 K7 = """{"location": "yard", "channels": [11, 26]}

@@ -1,0 +1,1 @@
+"""What owners run: packing an application, and asking the coordinator over MQTT."""

@@ -1,0 +1,1 @@
+"""The reasons to plan, one in each file, and the scheduler that takes them in turn."""

@@ -1,0 +1,1 @@
+"""What the nodes' reports say: who is alive, how much energy is left, and which links work."""

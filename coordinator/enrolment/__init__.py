@@ -1,1 +1,0 @@
-"""Who may use a site: certificates, accounts, and the files that carry them."""

@@ -1,0 +1,1 @@
+"""Nodes, positions and measured links, with the readers of their files."""

@@ -1,0 +1,83 @@
+"""The nodes of a site and their measured links, as the network file gives them."""
+
+from dataclasses import dataclass, field
+from typing import Annotated
+
+from common.errors import InputError, suggest
+from common.physics import Costs, Dbm, RadioModel
+from common.schema import Format1, Name, NonNegative, Rule, between, require_unique
+
+
+@dataclass(frozen=True, kw_only=True)
+class Node:
+    """A board. The defaults are the paper's."""
+
+    id: Name
+    x: float
+    y: float
+    z: float = 0
+    sink: bool = False
+    address: str = ""
+    """What its neighbours' radios send to."""
+    bandwidth_bps: Annotated[float, between(1, 10**12)] = 250_000
+    memory_kb: NonNegative = 262_144
+    mips: NonNegative = 720
+    energy_j: NonNegative = 32_400
+    sensing_range_m: NonNegative = 40
+    idle_w: NonNegative = 0
+    sleep_w: NonNegative = 0
+    reserve_j: NonNegative = 0
+
+    def __post_init__(self) -> None:
+        if self.sleep_w > self.idle_w:
+            problem = f"{self.sleep_w:g} W asleep is more than idle_w, {self.idle_w:g} W"
+            raise InputError(problem, "Raise idle_w to at least that.", place="sleep_w")
+
+    @property
+    def position(self) -> tuple[float, float, float]:
+        return self.x, self.y, self.z
+
+
+@dataclass(frozen=True, kw_only=True)
+class MeasuredLink:
+    """How well `dst` heard `src`, which sent at full power."""
+
+    src: Name
+    dst: Name
+    pdr: Annotated[float, Rule(lambda share: 0 <= share <= 1, "a share from 0 to 1")]
+    """The share of single transmissions that arrived."""
+    rssi_dbm: Annotated[Dbm, Rule(lambda dbm: dbm <= 0, "dBm of 0 or less")] | None = None
+
+    def __post_init__(self) -> None:
+        if self.src == self.dst:
+            raise InputError(f"{self.src} is linked to itself", "Remove this link.", place="dst")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Network:
+    """The nodes of a site and the physics between them."""
+
+    format: Format1 = 1
+    radio: RadioModel = field(default=RadioModel())
+    costs: Costs = field(default=Costs())
+    nodes: tuple[Node, ...] = ()
+    links: tuple[MeasuredLink, ...] = ()
+
+    def __post_init__(self) -> None:
+        require_unique([node.id for node in self.nodes], "nodes")
+        names, seen = dict.fromkeys(node.id for node in self.nodes), dict[tuple[str, str], int]()
+        for index, link in enumerate(self.links):
+            for key, name in (("src", link.src), ("dst", link.dst)):
+                if name not in names:
+                    problem, place = f"there is no node {name!r}", f"links[{index}].{key}"
+                    raise InputError(problem, suggest(name, names), place=place)
+            if (first := seen.setdefault((link.src, link.dst), index)) != index:
+                problem = f"the link from {link.src} to {link.dst} is links[{first}] too"
+                raise InputError(problem, "Keep one for each direction.", place=f"links[{index}]")
+
+    def require_sink(self) -> None:
+        if not any(node.sink for node in self.nodes):
+            cure = "List the nodes, and set sink to true on at least one."
+            raise InputError(
+                "no node is a sink, so results have nowhere to go", cure, place="nodes"
+            )

@@ -1,0 +1,1 @@
+"""`--solver paper`: the MILP as it is printed, in Pyomo."""

@@ -1,0 +1,1 @@
+"""The running coordinator: its shell, store, solver process and monitoring."""

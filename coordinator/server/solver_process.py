@@ -1,0 +1,93 @@
+"""Solves in a child process, because HiGHS can overrun its limit and Pyomo takes over stdout."""
+
+import contextlib
+import logging
+import threading
+import time
+from collections.abc import Callable, Iterator
+
+from common.loop import Loop
+from coordinator.core.events import Solved
+from coordinator.planning.diagnosis import undecided
+from coordinator.planning.problem import Decision, Problem
+from coordinator.server.child import start_child
+
+log = logging.getLogger(__name__)
+
+# Beyond the search itself: loading Pyomo, building the model, and explaining a rejection.
+OVERHEAD_S = 20
+# The first start compiles the search, which a small machine may take minutes over.
+_START_S = 600
+
+
+class SolverProcess:
+    """A `Planner` that keeps one worker warm, and replaces it if it hangs or dies."""
+
+    def __init__(self, loop: Loop, overhead_s: float = OVERHEAD_S) -> None:
+        self._loop = loop
+        self._overhead_s = overhead_s
+        self._closed = self._ready = False
+        self._lock, self._busy = threading.Lock(), threading.Lock()
+        self._start_worker()
+
+    @property
+    def pid(self) -> int:
+        return self._worker.pid
+
+    def solve(self, problem: Problem, done: Callable[[Solved], object]) -> None:
+        def wait() -> None:
+            with self._busy:  # a coordinator that was restarted may have left a solve running
+                started = time.perf_counter()
+                solved = Solved(self._ask(problem), time.perf_counter() - started)
+            self._loop.post(lambda: done(solved))
+
+        threading.Thread(target=wait, name="solve", daemon=True).start()
+
+    def close(self) -> None:
+        with self._lock:
+            self._closed = True
+            self._kill_worker()
+
+    def _ask(self, problem: Problem) -> Decision:
+        if self._worker.poll() is not None:
+            self._replace_worker()
+        deadline_s = 2 * problem.rules.time_limit_s + self._overhead_s
+        try:
+            if not self._ready:
+                with self._watchdog(_START_S):
+                    self._ready = self._pipe.recv()
+            with self._watchdog(deadline_s):
+                self._pipe.send(problem)
+                decision: Decision = self._pipe.recv()
+        except (EOFError, OSError):
+            self._replace_worker()
+            return undecided(
+                f"The solver crashed, or was stopped after {deadline_s:g} s. Submit again."
+            )
+        return decision
+
+    @contextlib.contextmanager
+    def _watchdog(self, deadline_s: float) -> Iterator[None]:
+        timer = threading.Timer(deadline_s, self._worker.kill)
+        timer.daemon = True
+        timer.start()
+        try:
+            yield
+        finally:
+            timer.cancel()
+
+    def _replace_worker(self) -> None:
+        with self._lock:
+            if not self._closed:
+                log.warning("The solver process has stopped; starting another")
+                self._kill_worker()
+                self._pipe.close()
+                self._start_worker()
+
+    def _start_worker(self) -> None:
+        self._worker, self._pipe = start_child("coordinator.server.solver_worker")
+        self._ready = False
+
+    def _kill_worker(self) -> None:
+        self._worker.kill()
+        self._worker.communicate()

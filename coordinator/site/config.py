@@ -1,0 +1,36 @@
+"""What an operator can set in `site.toml`."""
+
+from dataclasses import dataclass, field
+from typing import Annotated
+
+from common.broker import Broker
+from common.schema import Format1, Name, between
+from coordinator.planning.rules import Rules
+from coordinator.requests.api import OPERATOR
+from coordinator.site.board_profile import BoardProfile
+
+
+@dataclass(frozen=True, kw_only=True)
+class MonitoringConfig:
+    """`[monitoring]` in `site.toml`."""
+
+    refresh_s: Annotated[float, between(0.5, 3600)] = 10
+    home_assistant: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class SiteConfig:
+    """The content of `site.toml`."""
+
+    format: Format1 = 1
+    name: Name
+    broker: str = field(repr=False)
+    ca: str = ""
+    owner: Name = OPERATOR
+    emulated: bool = False
+    planner: Rules = field(default=Rules())
+    monitoring: MonitoringConfig = field(default=MonitoringConfig())
+    new_nodes: BoardProfile = field(default=BoardProfile())
+
+    def __post_init__(self) -> None:
+        Broker.from_url(self.broker, self.ca)

@@ -1,0 +1,96 @@
+"""A site's folder: its configuration, its network, its accounts and its signing key."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+import tomlkit
+from nacl.signing import SigningKey
+
+from common import files
+from common.broker import Broker
+from common.errors import InputError
+from common.schema import plain
+from common.topics import Topics
+from coordinator.core.settings import Settings
+from coordinator.network.files import load_network
+from coordinator.network.model import Network
+from coordinator.requests.api import OPERATOR
+from coordinator.site.accounts import Accounts
+from coordinator.site.config import SiteConfig
+
+CONFIG_FILE = "site.toml"
+NETWORK_FILE = "network.toml"
+LINKS_FILE = "links.csv"
+ACCOUNTS_FILE = "accounts.json"
+KEY_FILE = "signing.key"
+STORE_FILE = "store.sqlite"
+
+
+@dataclass(frozen=True)
+class Site:
+    """An opened folder: the site's own, or the smaller one that an owner is given."""
+
+    folder: Path
+    config: SiteConfig
+
+    @classmethod
+    def open(cls, folder: Path) -> "Site":
+        if not (folder / CONFIG_FILE).exists():
+            cure = "Name a site's folder with --site or VSN_SITE, or make one with `vsn init`."
+            raise InputError(f"there is no {CONFIG_FILE} here", cure, file=folder)
+        return cls(folder, files.load(SiteConfig, folder / CONFIG_FILE))
+
+    @property
+    def broker(self) -> Broker:
+        return Broker.from_url(self.config.broker, self.config.ca)
+
+    @property
+    def topics(self) -> Topics:
+        return Topics(self.config.name)
+
+    @property
+    def has_own_broker(self) -> bool:
+        """Whether `vsn` keeps the broker's accounts."""
+        return bool(self.accounts().names("coordinator"))
+
+    def require_own(self) -> None:
+        if self.config.emulated:
+            cure = "It is rewritten from the scenario at each `vsn-emu up`; change that instead."
+            raise InputError("this is a testbed's folder", cure, file=self.folder)
+        if self.config.owner != OPERATOR:
+            cure = "Use the folder that `vsn init` made."
+            raise InputError("this is an owner's folder", cure, file=self.folder)
+
+    def coordinator_login(self) -> Broker:
+        own = [each for each in self.accounts().accounts if each.kind == "coordinator"]
+        return own[0].login(self.broker) if own else self.broker
+
+    def accounts(self) -> Accounts:
+        return files.load(Accounts, self.folder / ACCOUNTS_FILE)
+
+    def network(self) -> Network:
+        return load_network(self.folder / NETWORK_FILE)
+
+    def settings(self) -> Settings:
+        keys = frozenset(account.key for account in self.accounts().accounts if account.key)
+        return Settings(self.network(), self.signing_key(), self.config.planner, owner_keys=keys)
+
+    def signing_key(self) -> SigningKey:
+        path = self.folder / KEY_FILE
+        try:
+            return SigningKey(bytes.fromhex(files.read_text(path)))
+        except ValueError:
+            cure = "Restore it from a backup: it holds 64 hex digits."
+            raise InputError("this is not a signing key", cure, file=path) from None
+
+
+def default_folder() -> Path:
+    return Path(os.environ.get("VSN_SITE") or "site")
+
+
+def write_credentials(folder: Path, config: SiteConfig, key: SigningKey) -> None:
+    document = plain(config, with_defaults=config.owner == OPERATOR and not config.emulated)
+    document = {"format": 1} | {name: value for name, value in document.items() if value}
+    files.write_atomically(folder / KEY_FILE, f"{bytes(key).hex()}\n".encode(), files.SECRET)
+    files.write_atomically(folder / CONFIG_FILE, tomlkit.dumps(document).encode(), files.SECRET)

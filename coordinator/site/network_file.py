@@ -1,0 +1,62 @@
+"""Edits `network.toml`, and keeps the operator's comments."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import tomlkit
+from tomlkit.items import AoT, Table
+
+from common import files
+from common.errors import InputError
+from common.schema import Json, plain
+from coordinator.network.link_table import links_csv
+from coordinator.network.model import Network
+from coordinator.site.folder import LINKS_FILE, NETWORK_FILE
+
+
+def write_network(folder: Path, network: Network) -> None:
+    """Links go to a table of their own, since there may be tens of thousands."""
+    document = plain(replace(network, nodes=(), links=()), with_defaults=True)
+    del document["nodes"], document["links"]
+    if network.links:
+        files.write_atomically(folder / LINKS_FILE, links_csv(network.links).encode())
+        document["links"] = LINKS_FILE
+    if network.nodes:
+        document["nodes"] = plain(network.nodes)
+    files.write_atomically(folder / NETWORK_FILE, tomlkit.dumps(document).encode())
+
+
+def set_node(path: Path, node: str, fields: Json | None) -> None:
+    """Add a node or change some of its keys. None removes it."""
+    document = tomlkit.parse(files.read_text(path))
+    if not document.get(key := _key(document, "nodes")):
+        document[key] = tomlkit.aot()
+    nodes = document[key]
+    if not isinstance(nodes, AoT):
+        cure = "Write each node as a [[nodes]] table."
+        raise InputError("an inline list cannot be edited", cure, place="nodes", file=path)
+    index = next((n for n, table in enumerate(nodes) if table[_key(table, "id")] == node), None)
+    if fields is None:
+        if index is not None:
+            del nodes[index]
+        _unlink(document, node)
+    elif index is None:
+        nodes.append(tomlkit.item({"id": node, **fields}))
+    else:
+        nodes[index].update({_key(nodes[index], name): value for name, value in fields.items()})
+    if not nodes:
+        del document[key]
+    files.write_atomically(path, tomlkit.dumps(document).encode())
+
+
+def _unlink(document: tomlkit.TOMLDocument, node: str) -> None:
+    links = document.get(_key(document, "links"))
+    if isinstance(links, list):
+        for index, link in reversed(list(enumerate(links))):
+            if node in (link[_key(link, "src")], link[_key(link, "dst")]):
+                del links[index]
+
+
+def _key(table: Table | tomlkit.TOMLDocument, key: str) -> str:
+    """The key as it was written, in whatever letter case."""
+    return next((str(written) for written in table if written.strip().lower() == key), key)

@@ -1,0 +1,1 @@
+"""`vsn-emu up`: a scenario in wall time, over real MQTT."""

@@ -1,0 +1,1 @@
+"""Plays a scenario on the real coordinator and agents: wholly in virtual time, or for `live`."""

@@ -1,0 +1,78 @@
+"""`vsn-emu run`: a whole scenario in virtual time, in one process."""
+
+import gc
+import time
+from collections.abc import Callable
+
+from nacl.signing import SigningKey
+
+from common.loop import Loop
+from common.schema import Json
+from common.timing import INSTANT_S, Timing
+from common.topics import Topics
+from coordinator.client import packing
+from coordinator.core.events import Solved
+from coordinator.core.settings import Settings
+from coordinator.planning.planner import decide, warm_up
+from coordinator.planning.problem import Problem
+from coordinator.planning.rules import Rules
+from coordinator.server.store import Store
+from emulation.radio.media import medium_for
+from emulation.radio.settings import PacketRadio
+from emulation.runs.bus import Bus
+from emulation.runs.playback import Listener, Playback
+from emulation.runs.virtual_site import Connections, Stage, VirtualSite
+from emulation.scenarios.scenario import Scenario
+from emulation.world.clocks import VirtualLoop
+from emulation.world.hardware import modelled_hardware
+
+# Nodes also report at every change, and between changes the forecast is exact.
+TIMING = Timing(heartbeat_s=6 * 3600)
+# At the default, a tenth of a run goes on walking the objects of the libraries that are loaded.
+_ALLOCATIONS_A_COLLECTION = 50_000
+
+
+class InstantPlanner:
+    """Solves take no virtual time."""
+
+    def __init__(self, loop: Loop) -> None:
+        self._loop = loop
+        self.total_s = 0.0
+        warm_up()
+
+    def solve(self, problem: Problem, done: Callable[[Solved], object]) -> None:
+        started = time.perf_counter()
+        solved = Solved(decide(problem), time.perf_counter() - started)
+        self.total_s += solved.solve_s
+        self._loop.call_soon(lambda: done(solved))
+
+
+def run_scenario(
+    scenario: Scenario,
+    rules: Rules,
+    listener: Listener = lambda _: None,
+    radio: PacketRadio | None = None,
+) -> Json:
+    """Give the listener each event of the run log, and return the summary.
+
+    Without `radio`, the medium is the fluid.
+    """
+    gc.set_threshold(_ALLOCATIONS_A_COLLECTION)
+    key = SigningKey.generate()
+    loop = VirtualLoop()
+    planner = InstantPlanner(loop)
+    restarts = any(fault.kind == "coordinator-restart" for fault in scenario.faults)
+    store = Store() if restarts else None
+    medium = medium_for(radio, lambda play: loop.call_at(loop.now() + INSTANT_S, play))
+    connect = Connections.through(Bus(loop))
+    stage = Stage(loop, Topics("run"), connect, planner, modelled_hardware, store, medium=medium)
+    settings = Settings(scenario.network, key, rules, TIMING, throttled=False, stored=restarts)
+    site = VirtualSite(settings, stage)
+    bundle = packing.pack(packing.locate("example:motion"), key)
+    playback = Playback(scenario, [bundle], site, listener)
+    playback.open()
+    site.start()
+    loop.run_while(lambda: not playback.done)
+    summary = playback.summary()
+    listener({"format": 1, "t": loop.now(), "event": "end", "energy_j": site.world.energies_j()})
+    return summary | {"solve_s": planner.total_s}

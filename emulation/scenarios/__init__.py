@@ -1,0 +1,1 @@
+"""The scenario format, its faults, and the generator of random scenarios."""

@@ -1,0 +1,1 @@
+"""The physical side of an emulated site: clocks, batteries and virtual hardware."""

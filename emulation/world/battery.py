@@ -1,0 +1,81 @@
+"""A virtual battery. It is integrated between events, never stepped."""
+
+import math
+from collections.abc import Callable
+
+from common.loop import Loop
+from common.physics import Costs
+from coordinator.network.model import Node
+from node_agent.core.events import Measured
+
+# A plan may spend a battery to exactly nothing, give or take rounding.
+_FLAT_J = -1e-3
+
+
+class VirtualBattery:
+    """Pays for what its agent does. A sink's is never drained."""
+
+    def __init__(self, node: Node, costs: Costs, loop: Loop, changed: Callable[[], None]) -> None:
+        self._node = node
+        self._costs = costs
+        self._loop = loop
+        self._changed = changed
+        self._energy_j = node.energy_j
+        self._since_s = loop.now()
+        self._working_w = 0.0
+        self._active = False
+        self._powered = True
+        self._swaps: set[str] = set()
+
+    @property
+    def energy_j(self) -> float:
+        return max(0, self._level_j())
+
+    @property
+    def flat_s(self) -> float:
+        """When it will be flat, at the present draw."""
+        spare_j, draw_w = self._energy_j - _FLAT_J, self._draw_w()
+        if spare_j <= 0 and not self._node.sink:
+            return self._since_s
+        return self._since_s + spare_j / draw_w if draw_w else math.inf
+
+    def read(self) -> Measured:
+        return Measured(None if self._node.sink else self.energy_j)
+
+    def set_load(self, tasks_w: float, *, active: bool) -> None:  # noqa: ARG002 - tasks are seen running
+        self.spend(self._costs.activation_j if active and not self._active else 0)
+        self._active = active
+        self._changed()
+
+    def swap(self, swap_id: str, energy_j: float) -> None:
+        """On a virtual node, recording a swap is making it."""
+        if swap_id not in self._swaps:
+            self._swaps.add(swap_id)
+            self.set_level(energy_j)
+
+    def close(self) -> None:
+        self.set_load(0, active=False)
+
+    def set_level(self, energy_j: float) -> None:
+        self._energy_j, self._since_s = energy_j or _FLAT_J, self._loop.now()
+        self._changed()
+
+    def receive_task(self) -> None:
+        self.spend(self._costs.move_j)
+
+    def set_working_draw(self, draw_w: float, *, powered: bool) -> None:
+        """What processing, sending and receiving take."""
+        if (draw_w, powered) != (self._working_w, self._powered):
+            self.spend(0)
+            self._working_w, self._powered = draw_w, powered
+
+    def _draw_w(self) -> float:
+        resting_w = self._node.idle_w if self._active else self._node.sleep_w
+        return 0 if self._node.sink or not self._powered else resting_w + self._working_w
+
+    def _level_j(self) -> float:
+        return self._energy_j - self._draw_w() * (self._loop.now() - self._since_s)
+
+    def spend(self, joules: float) -> None:
+        self._energy_j = self._level_j() - (0 if self._node.sink else joules)
+        self._since_s = self._loop.now()

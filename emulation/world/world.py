@@ -1,0 +1,146 @@
+"""The physical side of an emulated site: its nodes, their batteries, and a medium between them.
+
+The world knows nothing of plans. It sees which tasks the agents run and where they aim their
+radios, has the medium carry each task's data that way, and charges the batteries along it.
+"""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Protocol
+
+from common.loop import Alarm, Loop
+from common.messages import Route, Task
+from common.schema import Json
+from coordinator.network.model import Network, Node
+from emulation.world.battery import VirtualBattery
+from node_agent.core.events import CameraState, Heard
+from node_agent.hardware import Emit
+
+BROKEN_CAMERA = "the camera gives no frames"
+
+
+@dataclass
+class Body:
+    """One node, as the world sees it."""
+
+    node: Node
+    battery: VirtualBattery
+    powered: bool = True
+    route: Route | None = None
+    tasks: dict[int, Task] = field(default_factory=dict)
+    receiver: Emit | None = None
+    """Its agent's ear, while it has one."""
+    camera_works: bool = True
+    camera_on: bool = False
+    link_works: bool = True
+    """What a fluid last told its agent of its next hop."""
+
+    @property
+    def next_hop(self) -> str | None:
+        return self.route.node if self.route else None
+
+
+class Medium(Protocol):
+    """Carries the data that tasks declare."""
+
+    def flow(self) -> Mapping[str, float]:
+        """Take in the world as it now is, and give the watts that each node's radio draws."""
+
+    def carries(self, sender: Body, receiver: Body) -> bool:
+        """Whether one real frame gets across."""
+
+    def summary(self) -> Json:
+        """The run so far, with at least its `delivery_ratio`."""
+
+
+class World:
+    """Whoever alters a `Body` calls `changed`."""
+
+    def __init__(self, network: Network, loop: Loop, medium: Callable[["World"], Medium]) -> None:
+        self.network = network
+        self.loop = loop
+        self.bodies = {
+            node.id: Body(node, VirtualBattery(node, network.costs, loop, self.changed))
+            for node in network.nodes
+        }
+        self.on_flat: Callable[[str], object] = lambda _: None
+        self.cut_short: set[str] = set()
+        """Applications that lost a host or a relay to a flat battery."""
+        self._broken_links: set[frozenset[str]] = set()
+        self._stale = False
+        self._flat_alarm = Alarm(loop, self._refresh)
+        self.medium = medium(self)
+        self.changed()
+
+    def energies_j(self) -> dict[str, float]:
+        bodies = self.bodies.items()
+        return {name: body.battery.energy_j for name, body in bodies if not body.node.sink}
+
+    def changed(self) -> None:
+        """Flows are worked out once, later in the same instant."""
+        if not self._stale:
+            self._stale = True
+            self.loop.call_soon(self._refresh)
+
+    def revive(self, node: str) -> bool:
+        """Power a node, with a mended camera, unless its battery is flat."""
+        body = self.bodies[node]
+        body.powered, body.camera_works = body.battery.flat_s > self.loop.now(), True
+        self.changed()
+        return body.powered
+
+    def break_camera(self, node: str) -> None:
+        body = self.bodies[node]
+        body.camera_works = False
+        if body.camera_on and body.receiver:
+            body.receiver(CameraState(BROKEN_CAMERA))
+        self.changed()
+
+    def set_link(self, node: str, peer: str, *, up: bool) -> None:
+        change = self._broken_links.discard if up else self._broken_links.add
+        change(frozenset((node, peer)))
+        self.changed()
+
+    def transmit(self, sender: Body, frame: bytes) -> None:
+        """Carry a real frame. Its energy is already counted in the flow."""
+        peer = self.receiver_for(sender)
+        if peer and (emit := peer.receiver) and self.medium.carries(sender, peer):
+            self.loop.call_soon(lambda: emit(Heard(frame)))
+
+    def joins(self, sender: str, receiver: str) -> bool:
+        """Whether no fault keeps the one from reaching the other."""
+        broken = frozenset((sender, receiver)) in self._broken_links
+        return not broken and self.bodies[receiver].powered
+
+    def receiver_for(self, sender: Body) -> Body | None:
+        peer = self.bodies.get(sender.next_hop or "")
+        return peer if peer and self.joins(sender.node.id, peer.node.id) else None
+
+    def way_from(self, host: Body) -> list[Body]:
+        """The nodes that a host's data is sent through."""
+        way = [host]
+        while not way[-1].node.sink and len(way) <= len(self.bodies):
+            if (peer := self.receiver_for(way[-1])) is None:
+                break
+            way.append(peer)
+        return way
+
+    def _refresh(self) -> None:
+        self._stale = False
+        for body in self.bodies.values():
+            if body.powered and body.battery.flat_s <= self.loop.now():
+                self._run_flat(body)
+        radios_w = self.medium.flow()
+        for name, body in self.bodies.items():
+            tasks_w = sum(task.power_w for task in body.tasks.values()) if body.tasks else 0
+            body.battery.set_working_draw(tasks_w + radios_w.get(name, 0), powered=body.powered)
+        powered = (body for body in self.bodies.values() if body.powered)
+        self._flat_alarm.set(min((body.battery.flat_s for body in powered), default=math.inf))
+
+    def _run_flat(self, body: Body) -> None:
+        for host in self.bodies.values():
+            if any(each is body for each in self.way_from(host)):
+                self.cut_short.update(task.app for task in host.tasks.values())
+        body.powered = False
+        self.on_flat(body.node.id)

@@ -1,0 +1,59 @@
+"""Puts a real node together from its configuration."""
+
+import logging
+import os
+from pathlib import Path
+
+from common.loop import Clock
+from common.timing import Timing
+from node_agent.config import AgentConfig
+from node_agent.core.agent import Identity
+from node_agent.drivers import registry
+from node_agent.drivers.cameras.capture import CameraDriver, Capture
+from node_agent.drivers.cameras.power_hooks import HookedCamera
+from node_agent.drivers.meters.gauge import Gauge
+from node_agent.drivers.suspend_command import SuspendCommand
+from node_agent.hardware import Hardware
+from node_agent.tasks.cache import DiskCache
+from node_agent.tasks.runner import ProcessRunner, unconfined
+from node_agent.tasks.sandbox import Sandbox
+
+log = logging.getLogger(__name__)
+
+
+def camera_of(config: AgentConfig) -> CameraDriver:
+    hooks = config.camera_power
+    return HookedCamera(
+        registry.build("camera", config.camera), hooks.on_command, hooks.off_command
+    )
+
+
+def assemble(config: AgentConfig, config_path: Path, clock: Clock) -> tuple[Identity, Hardware]:
+    state = Path(config.state_dir)
+    meter = None if config.meter is None else registry.build("meter", config.meter)
+    capture = Capture(camera_of(config))
+    radio = registry.build("radio", config.radio)
+    cache = DiskCache(state / "bundles", config.trusted_keys, config.cache_kb * 1024)
+
+    sandbox = Sandbox(private=(state, config_path.parent)) if config.sandbox.enabled else None
+    if refusal := sandbox.fault() if sandbox else "":
+        log.error("This node will relay, and refuse every application. %s", refusal)
+    elif not sandbox:
+        log.warning("The sandbox is off: applications have all the rights of this agent.")
+
+    identity = Identity(
+        node=config.node,
+        boot=os.urandom(4).hex(),
+        trusted_keys=config.trusted_keys,
+        timing=Timing(heartbeat_s=config.heartbeat_s),
+        sleep_s=config.sleep.interval_s if config.sleep.enabled else None,
+        refusal=refusal,
+    )
+    return identity, Hardware(
+        battery=Gauge(config.battery, clock, meter, state / "battery.json"),
+        camera=capture,
+        radio=radio,
+        runner=ProcessRunner(capture, cache.path, sandbox or unconfined),
+        cache=cache,
+        sleeper=SuspendCommand(config.sleep.command),
+    )

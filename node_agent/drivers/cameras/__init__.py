@@ -1,0 +1,1 @@
+"""Cameras, and the one capture that every task shares."""

@@ -1,0 +1,1 @@
+"""Energy meters, and the count of joules that they feed."""

@@ -1,0 +1,36 @@
+"""Texas Instruments' INA2xx current monitors, through IIO: all that Debian's own kernel offers."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from common.schema import Positive
+from node_agent.drivers.meters import sysfs
+from node_agent.drivers.meters.meter import Meter, Reading
+
+
+@dataclass(frozen=True, kw_only=True)
+class IioSettings:
+    """`name` and `device` choose among chips."""
+
+    name: str = ""
+    device: str = ""
+    shunt_ohm: Positive | None = None
+    invert: bool = False
+    root: str = "/sys/bus/iio/devices"
+
+    def build(self) -> Meter:
+        return sysfs.SysfsMeter(self._find, self._measure)
+
+    def _find(self) -> Path:
+        return sysfs.find_ina(Path(self.root), self.name, self.device, other_driver="hwmon")
+
+    def _measure(self, folder: Path) -> Reading:
+        kernel_ohm = sysfs.number(folder / "in_shunt_resistor")
+        correction = sysfs.shunt_correction(kernel_ohm, self.shunt_ohm)
+        bus_v = _scaled(folder, "in_voltage1") / 1e3
+        current_a = _scaled(folder, "in_current3") / 1e3 * correction
+        return Reading(bus_v * (-current_a if self.invert else current_a))
+
+
+def _scaled(folder: Path, channel: str) -> float:
+    return sysfs.number(folder / f"{channel}_raw") * sysfs.number(folder / f"{channel}_scale")

@@ -1,0 +1,1 @@
+"""Radios, which carry frames to the next hop."""

@@ -1,0 +1,176 @@
+"""Digi's XBee 802.15.4 modules (S1, S2C and XBee 3), in API mode."""
+
+import bisect
+import logging
+import random
+import re
+import threading
+import time
+from collections import deque
+from contextlib import closing, suppress
+from dataclasses import dataclass
+from typing import Annotated, NamedTuple
+
+from common.messages import Route
+from common.schema import Rule, between
+from node_agent.core.events import Dropped, Sent
+from node_agent.drivers.radios.doorbell import Doorbell
+from node_agent.drivers.radios.xbee_module import Module, SilenceError
+from node_agent.hardware import Emit
+
+log = logging.getLogger(__name__)
+
+USUAL_BAUDS = (115_200, 9600)  # the one to use, and the factory's
+RETRY_PAUSE_S = 0.02  # at most: a few frames' air time, so that hidden senders fall out of step
+_DELIVERED, _UNACKNOWLEDGED, _CHANNEL_BUSY = 0x00, 0x01, 0x02
+_WORTH_RETRYING = (None, _UNACKNOWLEDGED, _CHANNEL_BUSY)
+_CLOSE_S = 5
+_LEVELS = Rule(
+    lambda levels: len(levels) in range(1, 6) and list(levels) == sorted(levels),
+    "the power of PL 0, 1 and so on: one to five rising numbers",
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class XBeeSettings:
+    """The module is asked for its escape mode. `levels_dbm` are an XBee 3's."""
+
+    port: str = "/dev/vsn-xbee"
+    baud: Annotated[int, between(1200, 921_600)] | None = None
+    levels_dbm: Annotated[tuple[float, ...], _LEVELS] = (-5, -1, 2, 5, 8)
+    margin_db: Annotated[float, between(0, 200)] = 10
+    retries: Annotated[int, between(0, 10)] = 2
+    queue_frames: Annotated[int, between(1, 4096)] = 256
+    timeout_s: Annotated[float, between(0.01, 60)] = 1
+    reopen_s: Annotated[float, between(0.01, 3600)] = 2
+
+    def build(self) -> "XBeeRadio":
+        return XBeeRadio(self)
+
+    def level_for(self, power_dbm: float) -> int:
+        """The lowest level that leaves the margin, or else the highest."""
+        level = bisect.bisect_left(self.levels_dbm, power_dbm + self.margin_db)
+        return min(level, len(self.levels_dbm) - 1)
+
+    def connect(self, bell: Doorbell, emit: Emit) -> Module:
+        bauds = (self.baud,) if self.baud else USUAL_BAUDS
+        for baud in bauds:
+            with suppress(SilenceError):
+                return Module(self.port, baud, self.timeout_s, bell, emit)
+        raise OSError(
+            f"No XBee answers on {self.port} at {' or '.join(map(str, bauds))} baud. Check its "
+            "wires. A new one must be put in API mode: in a terminal at 9600 baud, type +++, "
+            "wait for OK, then enter ATAP2,BD7,WR,CN."
+        )
+
+
+class _Link(NamedTuple):
+    address: bytes
+    level: int
+
+
+class XBeeRadio:
+    """A `Radio` whose one thread owns the port, and opens it again whenever it fails."""
+
+    def __init__(self, settings: XBeeSettings) -> None:
+        self._settings = settings
+        self._peer = ""
+        self._link: _Link | None = None
+        self._queue: deque[tuple[str, _Link | None, bytes]] = deque()
+        self._overflows = self._overflows_told = 0
+        self._emit: Emit = lambda _: None
+        self._bell: Doorbell | None = None
+        self._thread: threading.Thread | None = None
+
+    def probe(self) -> str:
+        with closing(Doorbell()) as bell, closing(self._settings.connect(bell, self._emit)) as xbee:
+            return xbee.describe()
+
+    def open(self, emit: Emit) -> None:
+        self._emit, self._bell = emit, Doorbell()
+        self._thread = threading.Thread(
+            target=self._run, args=(self._bell,), name="xbee", daemon=True
+        )
+        self._thread.start()
+
+    def aim(self, route: Route | None) -> None:
+        self._peer, self._link = route.node if route else "", None
+        if route and re.fullmatch(r"[0-9a-fA-F]{4}|[0-9a-fA-F]{16}", route.address):
+            level = self._settings.level_for(route.power_dbm)
+            self._link = _Link(bytes.fromhex(route.address), level)
+        elif route:
+            cure = "Enrol it with its XBee's address, as 4 or 16 hex digits."
+            log.warning("Node %s cannot be reached at %r. %s", route.node, route.address, cure)
+
+    def send(self, frame: bytes) -> None:
+        # Losses are left for the thread to emit, since `emit` may wait for this very caller.
+        if len(self._queue) < self._settings.queue_frames:
+            self._queue.append((self._peer, self._link, frame))
+        else:
+            self._overflows += 1
+        if self._bell:
+            self._bell.ring()
+
+    def close(self) -> None:
+        bell, self._bell = self._bell, None
+        if bell and self._thread:
+            bell.ring()
+            self._thread.join(_CLOSE_S)
+
+    def _run(self, bell: Doorbell) -> None:
+        fault = ""
+        while self._bell is bell:
+            try:
+                with closing(self._settings.connect(bell, self._emit)) as module:
+                    log.info("The XBee on %s answers.", self._settings.port)
+                    fault = ""
+                    self._serve(module, bell)
+            except OSError as error:
+                if str(error) != fault:
+                    log.warning("%s", fault := str(error))
+                self._sit_out(bell)
+        bell.close()
+
+    def _serve(self, module: Module, bell: Doorbell) -> None:
+        while self._bell is bell:
+            self._tell_overflows()
+            if self._queue:
+                self._deliver(module, *self._queue.popleft())
+                continue
+            # Acknowledgements go out at the same level as data, and must reach any neighbour.
+            module.set_level(len(self._settings.levels_dbm) - 1)
+            if self._bell is bell and not self._queue:  # a ring may have come and gone meanwhile
+                self._tell_overflows()
+                module.listen()
+
+    def _deliver(self, module: Module, peer: str, link: _Link | None, frame: bytes) -> None:
+        status = None
+        try:
+            for attempt in range(1 + self._settings.retries):
+                if link is None or status not in _WORTH_RETRYING:
+                    break
+                if attempt:
+                    time.sleep(random.uniform(0, RETRY_PAUSE_S))
+                module.set_level(link.level)
+                status = module.transmit(link.address, frame)
+        finally:
+            if status == _CHANNEL_BUSY:
+                self._emit(Sent(peer, blocked=1))
+            else:
+                self._emit(
+                    Sent(peer, delivered=1) if status == _DELIVERED else Sent(peer, failed=1)
+                )
+
+    def _sit_out(self, bell: Doorbell) -> None:
+        """Frames fail at once while there is no module, rather than arrive long after."""
+        deadline_s = time.monotonic() + self._settings.reopen_s
+        while self._bell is bell and (left_s := deadline_s - time.monotonic()) > 0:
+            self._tell_overflows()
+            while self._queue:
+                self._emit(Sent(self._queue.popleft()[0], failed=1))
+            bell.wait(None, left_s)
+
+    def _tell_overflows(self) -> None:
+        while self._overflows_told < self._overflows:
+            self._overflows_told += 1
+            self._emit(Dropped("frames_overflow"))

@@ -1,0 +1,115 @@
+"""A conversation with one XBee, from opening its port until it fails."""
+
+import time
+from collections.abc import Callable
+
+from node_agent.core.events import Dropped, Heard
+from node_agent.core.frames import FRAME_BYTES
+from node_agent.drivers.radios import xbee_frames as frames
+from node_agent.drivers.radios.doorbell import Doorbell
+from node_agent.drivers.serial_port import SerialPort
+from node_agent.hardware import Emit
+
+COMMAND_TRIES = 3
+_NO_SHORT_ADDRESS = 0xFFFE
+
+
+class SilenceError(OSError):
+    """The port is open, but no module answers on it."""
+
+
+class Module:
+    """One request at a time, for one thread. What it hears meanwhile is emitted."""
+
+    def __init__(self, path: str, baud: int, timeout_s: float, bell: Doorbell, emit: Emit) -> None:
+        self._baud = baud
+        self._path = path
+        self._timeout_s = timeout_s
+        self._bell = bell
+        self._emit = emit
+        self._decoder = frames.Decoder(escaped=False)
+        self._frame_id = 0
+        self._reply: frames.Reply | None = None
+        self._level: int | None = None
+        self._heard_s = 0.0
+        self._port = SerialPort(path, baud)
+        try:
+            # With the first few frame ids, this exchange is the same in both modes.
+            self._decoder.escaped = self.command("AP") == b"\x02"
+        except OSError:
+            self.close()
+            raise
+
+    def command(self, name: str, value: bytes = b"") -> bytes | None:
+        """An AT command's answer, or None if the module refuses it."""
+        for _ in range(COMMAND_TRIES):
+            if reply := self._ask(lambda frame_id: frames.at_command(frame_id, name, value)):
+                return None if reply.status else reply.value
+        raise SilenceError(f"The XBee on {self._path} has stopped answering. Check its power.")
+
+    def describe(self) -> str:
+        high, low, short, channel, pan, room = (
+            int.from_bytes(self.command(name) or b"")
+            for name in ("SH", "SL", "MY", "CH", "ID", "NP")
+        )
+        if 0 < room < FRAME_BYTES:  # a module that does not know NP is given the benefit
+            raise OSError(
+                f"The XBee carries {room} bytes a frame, and {FRAME_BYTES} are needed. "
+                "Load the 802.15.4 firmware, and give it a 16-bit address with ATMY."
+            )
+        also = f" or {short:04X}" if short < _NO_SHORT_ADDRESS else ""
+        return (
+            f"XBee with address {high:08X}{low:08X}{also}, channel {channel}, PAN {pan:04X}, "
+            f"API mode {2 if self._decoder.escaped else 1}, {self._baud} baud"
+        )
+
+    def set_level(self, level: int) -> None:
+        """Never written to the module's flash, which would wear."""
+        if level != self._level:
+            self._level = level  # first, since a reset may be heard along with the answer
+            self.command("PL", bytes([level]))
+
+    def transmit(self, address: bytes, payload: bytes) -> int | None:
+        """The delivery status, or None if it went missing though the module is alive."""
+        reply = self._ask(lambda frame_id: frames.transmit(frame_id, address, payload))
+        if reply is None:
+            self.command("AP")
+        return reply.status if reply else None
+
+    def listen(self, timeout_s: float | None = None) -> None:
+        """Sleep until bytes come, the bell rings or the time is up."""
+        # Half the time-out, so that a reply behind a false start is still in time.
+        flush_s = self._heard_s + self._timeout_s / 2
+        if self._decoder.pending_bytes:
+            left_s = flush_s - time.monotonic()
+            timeout_s = left_s if timeout_s is None else min(timeout_s, left_s)
+        if self._bell.wait(self._port.fileno(), timeout_s):
+            self._heard_s = time.monotonic()
+            self._handle(self._decoder.feed(self._port.read()))
+        elif time.monotonic() >= flush_s:
+            self._handle(self._decoder.flush())
+
+    def close(self) -> None:
+        self._port.close()
+
+    def _ask(self, request: Callable[[int], bytes]) -> frames.Reply | None:
+        self._frame_id = self._frame_id % 255 + 1  # 0 would ask for no reply
+        self._port.write(frames.encode(request(self._frame_id), escaped=self._decoder.escaped))
+        deadline_s = time.monotonic() + self._timeout_s
+        self._reply = None
+        while self._reply is None and (left_s := deadline_s - time.monotonic()) > 0:
+            self.listen(left_s)
+        return self._reply
+
+    def _handle(self, found: list[bytes | None]) -> None:
+        for data in found:
+            if data is None:
+                self._emit(Dropped("frames_malformed"))
+                continue
+            match frames.parse(data):
+                case frames.Packet(payload):
+                    self._emit(Heard(payload))
+                case frames.Reply() as reply if reply.frame_id == self._frame_id:
+                    self._reply = reply
+                case frames.ModemStatus():
+                    self._level = None  # a reset brings back the stored level

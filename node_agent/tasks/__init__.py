@@ -1,0 +1,1 @@
+"""Running applications: the bundle cache, the sandbox, and each task's process."""

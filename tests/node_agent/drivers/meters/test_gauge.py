@@ -1,0 +1,205 @@
+import errno
+import json
+import queue
+import threading
+
+import pytest
+
+from node_agent.config import BatteryConfig
+from node_agent.core.events import Measured
+from node_agent.drivers.meters import gauge_file
+from node_agent.drivers.meters.gauge import GAP_S, SAVE_S, Gauge
+from node_agent.drivers.meters.meter import Reading
+from tests.support.waiting import PATIENCE_S, until
+
+CONFIG = BatteryConfig(capacity_j=10_000, idle_w=1, sleep_w=0.25)
+
+
+class SteppedMeter:
+    """Hangs until it is given a reading, so that each test sets the pace of the gauge's thread."""
+
+    def __init__(self):
+        self.closed = False
+        self._answers = queue.Queue()
+        self._asked = threading.Semaphore(0)
+        self._started = self._released = False
+
+    def read(self):
+        self._asked.release()
+        answer = OSError("released") if self._released else self._answers.get()
+        if isinstance(answer, OSError):
+            raise answer
+        return answer
+
+    def close(self):
+        self.closed = True
+
+    def give(self, answer):
+        """Returns once the gauge has used it and asked again."""
+        self._answers.put(answer)
+        for _ in range(1 if self._started else 2):
+            assert self._asked.acquire(timeout=PATIENCE_S)
+        self._started = True
+
+    def release(self):
+        self._released = True
+        self._answers.put(OSError("released"))
+
+
+class Board:
+    def __init__(self, file):
+        self.file = file
+        self.time_s = 0
+        self.gauge = self.meter = None
+
+    def now(self):
+        return self.time_s
+
+    def wall_seconds_until(self, _when):
+        return 0.001
+
+    def boot(self, metered=True):
+        self.shut_down()
+        self.meter = SteppedMeter() if metered else None
+        self.gauge = Gauge(CONFIG, self, self.meter, self.file)
+        if metered:
+            self.meter.give(Reading(2))
+        return self.gauge
+
+    def after(self, seconds, answer=None):
+        self.time_s += seconds
+        if answer is not None:
+            self.meter.give(answer)
+        return self.gauge.read()
+
+    def shut_down(self):
+        if self.meter:
+            self.meter.release()
+        if self.gauge:
+            self.gauge.close()
+        self.gauge = None
+
+
+@pytest.fixture
+def board(tmp_path):
+    board = Board(tmp_path / "state" / "battery.json")
+    yield board
+    board.shut_down()
+
+
+def test_without_a_meter_it_follows_the_model(board):
+    gauge = board.boot(metered=False)
+    assert board.after(100) == Measured(9975, estimated=True)
+    board.time_s += 100
+    gauge.set_load(0.5, active=True)
+    assert board.after(100) == Measured(9800, estimated=True)
+    assert board.after(1e6) == Measured(0, estimated=True)
+
+
+def test_it_integrates_measured_power_up_to_the_capacity(board):
+    board.boot()
+    assert board.after(2, Reading(5)) == Measured(9996)
+    assert board.after(2, Reading(-4)) == Measured(9986)
+    assert board.after(2, Reading(-4)) == Measured(9994)
+    assert board.after(2, Reading(1)) == Measured(10_000)
+    assert board.after(1) == Measured(9999)
+
+
+def test_a_device_that_knows_the_energy_is_believed(board):
+    board.boot()
+    assert board.after(2, Reading(1, 700)) == Measured(700)
+    assert board.after(1000, Reading(1, 1e9)) == Measured(10_000)
+
+
+def test_a_failing_meter_gives_way_to_the_model_and_warns_once(board, caplog):
+    board.boot()
+    assert board.after(2, OSError("loose wire")) == Measured(9996, estimated=True)
+    assert board.after(4, OSError("loose wire")) == Measured(9995, estimated=True)
+    assert board.after(4, Reading(2)) == Measured(9994, estimated=True)
+    assert board.after(2, Reading(2)) == Measured(9990)
+    assert caplog.text.count("loose wire") == 1
+
+
+def test_a_suspend_is_modelled_and_reported_once(board):
+    board.boot()
+    assert board.after(1000, Reading(2)) == Measured(9750, estimated=True)
+    assert board.after(2, Reading(2)) == Measured(9746)
+
+
+def test_a_meter_that_hangs_does_not_hold_up_a_read(board):
+    board.boot()
+    assert board.after(4 * GAP_S) == Measured(10_000 - GAP_S, estimated=True)
+
+
+def test_the_count_survives_a_reboot_and_the_meter_is_closed(board):
+    board.boot()
+    board.after(5)
+    meter = board.meter
+    assert board.boot().read() == Measured(9990)
+    assert meter.closed
+
+
+@pytest.mark.parametrize("metered", [True, False])
+def test_the_count_is_saved_rarely_but_without_being_asked(board, metered):
+    def saved_j():
+        return json.loads(board.file.read_text())["energy_j"]
+
+    board.boot(metered)
+    board.after(SAVE_S - 1, Reading(2) if metered else None)
+    assert saved_j() == 10_000
+    energy_j = board.after(1, Reading(2) if metered else None).energy_j
+    until(lambda: saved_j() == energy_j, "a save")
+
+
+def test_each_swap_applies_once_even_across_reboots(board):
+    gauge = board.boot()
+    gauge.swap("first", 1e9)
+    assert gauge.read() == Measured(10_000)
+    gauge.swap("second", 5000)
+    assert json.loads(board.file.read_text())["swaps"] == ["first", "second"]
+    board.after(5)
+    gauge.swap("second", 5000)
+    gauge = board.boot()
+    gauge.swap("first", 10_000)
+    assert gauge.read() == Measured(4990)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [b"", b"\0" * 40, b'{"energy_j": 5', b'{"energy_j": NaN}', b'{"format": 2, "energy_j": 1}'],
+)
+def test_a_lost_count_is_an_estimate_until_a_swap(board, content, caplog):
+    board.file.parent.mkdir()
+    board.file.write_bytes(content)
+    assert board.boot().read() == Measured(10_000, estimated=True)
+    assert "a guess until a swap" in caplog.text
+    assert board.boot().read().estimated
+    board.gauge.swap("fresh", 9000)
+    assert board.gauge.read() == Measured(9000)
+
+
+def test_an_old_swap_cannot_vouch_for_a_lost_count(board):
+    board.boot().swap("old", 8000)
+    board.shut_down()
+    board.file.write_bytes(b"damaged")
+    board.boot().swap("old", 8000)
+    assert board.gauge.read() == Measured(8000, estimated=True)
+
+
+@pytest.mark.parametrize("booted_before", [False, True])
+def test_a_full_disk_makes_the_count_an_estimate_until_it_has_room(
+    board, monkeypatch, booted_before
+):
+    def full(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    if booted_before:
+        board.boot()
+        board.shut_down()
+    with monkeypatch.context() as patch:
+        patch.setattr(gauge_file, "write_atomically", full)
+        assert board.boot().read() == Measured(10_000, estimated=True)
+        board.gauge.swap("new", 5000)
+        assert board.after(2, Reading(2)) == Measured(4996, estimated=True)
+    board.after(SAVE_S, Reading(2))
+    assert not board.after(2, Reading(2)).estimated

@@ -1,0 +1,98 @@
+import socket
+import threading
+import time
+from contextlib import ExitStack
+
+import pytest
+
+from node_agent.core.events import Sent
+from node_agent.drivers import registry
+from node_agent.drivers.radios.receipts import IN_FLIGHT_S, Receipts
+from tests.node_agent.drivers.helpers import Events, route
+from tests.support.ports import free_udp_port
+
+
+def build(listen, port):
+    return registry.build("radio", {"driver": "udp", "listen": listen, "port": port})
+
+
+@pytest.fixture
+def start():
+    def opened(listen="127.0.0.1"):
+        port = free_udp_port(listen)
+        radio, events = build(listen, port), Events()
+        radio.open(events)
+        stack.callback(radio.close)
+        return radio, events, port
+
+    with ExitStack() as stack:
+        yield opened
+
+
+@pytest.mark.parametrize(
+    ("near", "far", "address"),
+    [
+        ("127.0.0.1", "127.0.0.1", "127.0.0.1:{}"),
+        ("::ffff:127.0.0.1", "127.0.0.1", "127.0.0.1:{}"),
+        ("127.0.0.1", "::ffff:127.0.0.1", "127.0.0.1:{}"),
+        ("::1", "::1", "[::1]:{}"),
+    ],
+)
+def test_frames_arrive(start, near, far, address):
+    try:
+        free_udp_port(near), free_udp_port(far)
+    except OSError:
+        pytest.skip("needs IPv6 on loopback")
+    (radio, events, _), (_, far_events, port) = start(near), start(far)
+    frames = [bytes([size]) * size for size in (1, 50, 95)]
+    radio.aim(route(address.format(port)))
+    for frame in frames:
+        radio.send(frame)
+    far_events.wait(lambda: len(far_events) == 3)
+    events.wait(lambda: sum(sent.delivered for sent in events) == 3)
+    assert far_events.heard == frames
+    assert {(sent.peer, sent.failed) for sent in events} == {("next", 0)}
+
+
+def test_frames_that_the_receiver_did_not_count_have_failed(start):
+    radio, events, _ = start()
+    with socket.socket(type=socket.SOCK_DGRAM) as peer:
+        peer.bind(("127.0.0.1", 0))
+        radio.aim(route(f"127.0.0.1:{peer.getsockname()[1]}"))
+        for _ in range(10):
+            radio.send(bytes(95))
+        _, sender = peer.recvfrom(100)
+        time.sleep(IN_FLIGHT_S)
+        peer.sendto((7).to_bytes(4, "big"), sender)
+    events.wait(lambda: events)
+    assert events == [Sent("next", delivered=7, failed=3)]
+
+
+def test_a_frame_that_crosses_an_answer_has_not_failed():
+    receipts = Receipts()
+    for now in (0, 0.2, 0.49):
+        receipts.sent(now)
+    assert (receipts.answered(2, now=0.5), receipts.answered(1, now=1)) == ((2, 0), (1, 0))
+
+
+@pytest.mark.parametrize("address", ["", "localhost", "127.0.0.1:x", "127.0.0.1:70000", "[::1]:0"])
+def test_a_bad_address_is_counted_off_the_callers_thread(start, address):
+    radio, events, _ = start()
+    radio.aim(route(address))
+    radio.send(b"x")
+    events.wait(lambda: events.dropped("failed"))
+    assert threading.current_thread() not in events.threads
+
+
+def test_a_probe_fails_while_the_port_is_taken_and_passes_once_it_is_closed(start):
+    radio, _, port = start()
+    with pytest.raises(OSError, match="Stop the agent"):
+        build("127.0.0.1", port).probe()
+    radio.close()
+    radio.send(b"ignored")
+    assert build("127.0.0.1", port).probe() == f"UDP on 127.0.0.1, port {port}"
+
+
+def test_a_name_to_listen_on_is_refused_with_the_cure():
+    with pytest.raises(OSError, match="in numbers"):
+        build("localhost", 61617).probe()
