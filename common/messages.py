@@ -11,16 +11,22 @@ import msgpack
 
 from common.bundles import Digest
 from common.errors import InputError
+from common.geo import Origin
 from common.schema import Count, Name, NonNegative, Positive, Rule, between, parse, plain
+from common.view import View
 
 VERSION = 1
 MAX_MESSAGE_BYTES = 256 * 1024
 CHUNK_BYTES = 8 * 1024
 LONGEST_FAULT = 400
+MAX_STATE_BYTES = 2048
+MAX_SNAPSHOT_BYTES = 240 * 1024
 LONGEST_SILENCE_S = 7 * 86_400
 
 Revision = Annotated[int, between(0, 2**62)]
 Fault = Annotated[str, Rule(lambda text: len(text) <= LONGEST_FAULT, "a short text")]
+State = Annotated[str, Rule(lambda text: len(text.encode()) <= MAX_STATE_BYTES, "a small state")]
+"""`task.state` as JSON, or nothing."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,6 +42,21 @@ class Task:
     power_w: NonNegative
     frames_per_s: Positive
     until_s: float
+    admission: Count = 0
+    """Tells an application from an earlier one of the same id."""
+    position: tuple[float, ...] = ()
+    view: View = ()
+    needs: tuple[Name, ...] = ()
+    colour: bool = False
+    picture_size: tuple[Count, ...] = ()
+    """Width and height. Without them, it is the camera's own."""
+    settings: str = ""
+    """What the owner has changed of the manifest's settings, as JSON."""
+    state_bytes: Count = 0
+    state: State = ""
+    """What it starts with, unless this host has run it already."""
+    paused: bool = False
+    """It is about to move: stop it, and send what it has queued."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,6 +90,14 @@ class Assignment:
     """The node has a part in a plan that is being prepared."""
     prefetch: tuple[Digest, ...] = ()
     swap: Swap | None = None
+    booted_t: float | None = None
+    """The date of this boot, by which the node dates frames."""
+    dated_results: bool = False
+    """The sink that its route leads to can read them."""
+    origin: Origin | None = None
+    """A sink gives positions in degrees too."""
+    snapshot: Name | None = None
+    """Send one picture, under this id."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -99,9 +128,20 @@ class TaskStatus:
 
     app: Name
     point: Count
-    state: Literal["fetching", "running", "restarting"] = "running"
+    state: Literal["fetching", "running", "restarting", "paused"] = "running"
     failures: Count = 0
     fault: Fault = ""
+    run: Count | None = None
+    """Names this stay on the host, as its results do."""
+    frames: Count | None = None
+    sent: Count = 0
+    """The `seq` after that of the last result to have left the host."""
+    dropped: Count = 0
+    late_s: NonNegative = 0
+    """How long its results wait for its rate."""
+    needed_bps: NonNegative = 0
+    """The rate that would do, while its own does not."""
+    saved: State = ""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -138,6 +178,19 @@ class Report:
     missing: dict[Digest, Fault] = field(default_factory=dict)
     """Bundles that the node needs and lacks, each with the reason if it was refused."""
     counters: dict[Name, Count] = field(default_factory=dict)
+    abilities: tuple[Name, ...] = ()
+    fresh_count: bool = False
+    """Its count of joules began from nothing but the battery's capacity, as on a new card."""
+    meter_fault: Fault = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Snapshot:
+    """A picture as JPEG or PNG, or why there is none."""
+
+    id: Name
+    data: bytes = b""
+    fault: Fault = ""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -156,7 +209,7 @@ class Farewell:
 
 
 Downlink = Assignment | Chunk | Dismiss | RollCall
-Uplink = Report | Fetch | Farewell
+Uplink = Report | Fetch | Snapshot | Farewell
 
 _KINDS: dict[str, type[Downlink | Uplink]] = {
     "assignment": Assignment,
@@ -165,6 +218,7 @@ _KINDS: dict[str, type[Downlink | Uplink]] = {
     "roll-call": RollCall,
     "report": Report,
     "fetch": Fetch,
+    "snapshot": Snapshot,
     "farewell": Farewell,
 }
 _NAMES = {kind: name for name, kind in _KINDS.items()}

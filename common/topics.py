@@ -36,6 +36,21 @@ class Topics:
     def results(self, owner: str | None, app: str | None, sink: str | None) -> str:
         return self._join("results", owner, app, sink)
 
+    def archive_requests(self, owner: str | None) -> str:
+        """Answered on the same topics as other requests."""
+        return self._join("archive", "requests", owner)
+
+    def arrivals(self) -> str:
+        """The archive's pulse, with the results that have reached it since the last."""
+        return self._join("archive", "arrivals")
+
+    def archive_state(self) -> str:
+        return self._join("state", "archive")
+
+    def refresh(self) -> str:
+        """Asks the coordinator to publish all its state again."""
+        return self._join("refresh")
+
     def events(self) -> str:
         return self._join("events")
 

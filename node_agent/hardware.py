@@ -91,3 +91,7 @@ class Hardware:
     runner: Runner
     cache: Cache
     sleeper: Sleeper | None = None
+    abilities: frozenset[str] = frozenset()
+    """What its runner and camera can do, in the words of `common.abilities`."""
+    photograph: Callable[[Emit], None] | None = None
+    """Never blocks. Emits `Photographed`, with at most `MAX_SNAPSHOT_BYTES`."""

@@ -43,6 +43,7 @@ class RequestHandler:
                     return [Reply(owner, request.id, views.status(self._site, owner, now))]
                 case api.SwapBattery() | api.Drain():
                     return self._maintain(owner, request, now)
+            raise InputError("this request is not served", "Upgrade the coordinator.")  # noqa: TRY301
         except InputError as error:
             return [Reply(owner, request.id, api.refusal(error))]
 

@@ -4,8 +4,12 @@ from dataclasses import dataclass, field
 from typing import Annotated
 
 from common.errors import InputError, suggest
+from common.geo import Origin
 from common.physics import Costs, Dbm, RadioModel
 from common.schema import Format1, Name, NonNegative, Rule, between, require_unique
+from common.view import View
+
+_VIEW_NUMBERS = 12
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,6 +31,11 @@ class Node:
     idle_w: NonNegative = 0
     sleep_w: NonNegative = 0
     reserve_j: NonNegative = 0
+    heading_deg: float | None = None
+    """Clockwise from +y."""
+    fov_deg: Annotated[float, between(1, 360)] | None = None
+    view: Annotated[View, Rule(lambda view: len(view) == _VIEW_NUMBERS, "12 numbers")] | None = None
+    """From `vsn node calibrate`."""
 
     def __post_init__(self) -> None:
         if self.sleep_w > self.idle_w:
@@ -58,6 +67,7 @@ class Network:
     """The nodes of a site and the physics between them."""
 
     format: Format1 = 1
+    origin: Origin | None = None
     radio: RadioModel = field(default=RadioModel())
     costs: Costs = field(default=Costs())
     nodes: tuple[Node, ...] = ()

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from coordinator.network.coverage import why_not_covered
 from coordinator.planning.check import Violation
 from coordinator.planning.problem import Cause, Decision, Problem, Reason
 
@@ -61,9 +62,8 @@ def _why_unservable(problem: Problem, point: Sequence[float], name: str) -> Reas
         nearest = min(topology.nodes, key=lambda node: topology.distance_m(node, point))
         return Reason(
             "coverage",
-            f"No node covers {name}. The nearest, {nearest}, is "
-            f"{topology.distance_m(nearest, point):.1f} m away and senses "
-            f"{topology.nodes[nearest].sensing_range_m:g} m. Move the point or add a node.",
+            f"No node covers {name}. The nearest, {nearest}, "
+            f"{why_not_covered(topology.nodes[nearest], point)}. Move the point or add a node.",
         )
     seeing = [node for node in covering if node in problem.nodes and problem.nodes[node].can_sense]
     if not seeing:

@@ -8,6 +8,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from coordinator.network import coverage
 from coordinator.network.model import Network
 from coordinator.network.survey import Survey, loss_db
 from coordinator.planning.shortlist import FAINT_DB, shortlist
@@ -80,11 +81,10 @@ class Topology:
         return self._covering[place]
 
     def covers(self, node: str, point: Sequence[float]) -> bool:
-        return self.distance_m(node, point) <= self.nodes[node].sensing_range_m
+        return coverage.covers(self.nodes[node], point)
 
     def distance_m(self, node: str, point: Sequence[float]) -> float:
-        """A point without z ignores the node's height."""
-        return math.dist(self.nodes[node].position[: len(point)], point)
+        return coverage.distance_m(self.nodes[node], point)
 
     def conflicts(self, link: Link) -> NDArray[np.bool_]:
         """For each link, whether it cannot be used while this one is. True for the link itself."""

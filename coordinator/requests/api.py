@@ -29,6 +29,25 @@ class Submit(_Request):
     bundle: str = ""
     """The bundle in base64. A dry run needs none."""
     dry_run: bool = False
+    settings: Json | None = None
+    """Those of the manifest that are to be changed."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Extend(_Request):
+    """Run an application for longer, if that fits."""
+
+    app: Name
+    by_s: Annotated[float, between(0.001, 10**9)]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Update(_Request):
+    """Give an application new code or settings, if that fits."""
+
+    app: Name
+    bundle: str = ""
+    settings: Json | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,7 +66,18 @@ class Cancel(_Request):
 
 @dataclass(frozen=True, kw_only=True)
 class GetStatus(_Request):
-    """Describe the nodes and the applications."""
+    """Describe the nodes and the applications, or one application alone."""
+
+    app: Name | None = None
+    after: str | None = None
+    """The `more` of the last reply, to get the next page."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class TakeSnapshot(_Request):
+    """Fetch one picture from a node's camera."""
+
+    node: Name
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,10 +96,13 @@ class Drain(_Request):
     drained: bool = True
 
 
-Request = Submit | Admit | Cancel | GetStatus | SwapBattery | Drain
+Request = Submit | Extend | Update | Admit | Cancel | GetStatus | TakeSnapshot | SwapBattery | Drain
 
 _OPS: dict[str, type[Request]] = {
     "submit": Submit,
+    "extend": Extend,
+    "update": Update,
+    "snapshot": TakeSnapshot,
     "admit": Admit,
     "cancel": Cancel,
     "status": GetStatus,

@@ -2,11 +2,12 @@
 
 import io
 import zipfile
-from dataclasses import dataclass
-from typing import Annotated
+from dataclasses import dataclass, field
+from typing import Annotated, Literal
 
-from common.errors import InputError
-from common.schema import Format1, Name, NonNegative, Rule, between, parse
+from common.errors import InputError, suggest
+from common.messages import MAX_STATE_BYTES
+from common.schema import Format1, Json, Name, NonNegative, Rule, between, parse
 from common.strict_json import parse_json
 
 MANIFEST_ENTRY = "manifest.json"
@@ -30,6 +31,11 @@ class Demands:
     mips: NonNegative = 69.23
     power_w: NonNegative = 0.2
     max_points_per_node: Annotated[int, between(1, 10**6)] = 1
+    needs: tuple[Name, ...] | None = None
+    """What its hosts must be able to do, in the words of `common.abilities`."""
+    moves: Literal["any-time", "in-repair"] | None = None
+    state_bytes: Annotated[int, between(0, MAX_STATE_BYTES)] | None = None
+    """The most that `task.state` may take as JSON."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,6 +46,17 @@ class Manifest(Demands):
     name: Name
     description: Description = ""
     frames_per_s: Annotated[float, between(0.0001, 60)] = 1
+    colour: bool = False
+    picture_size: tuple[int, ...] = ()
+    settings: Json = field(default_factory=dict)
+
+    def check_settings(self, changed: Json) -> None:
+        """Raises InputError unless each is one of this manifest's own."""
+        for key in changed:
+            if key not in self.settings:
+                declare = "Give it a default under [settings] in app.toml."
+                cure = suggest(key, self.settings) if self.settings else declare
+                raise InputError(f"{self.name} has no setting {key!r}", cure, place="settings")
 
 
 def manifest_in(bundle: bytes) -> Manifest:

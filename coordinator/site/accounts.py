@@ -47,10 +47,11 @@ class Account:
         if self.kind == "node":
             downlinks = (topics.assignment(name), topics.direct(name), topics.roll_call())
             return [("write", topics.uplink(name)), *(("read", topic) for topic in downlinks)]
+        asks: Rights = [("write", topics.requests(name)), ("write", topics.archive_requests(name))]
         if name == OPERATOR:
-            return [("write", topics.requests(name)), ("read", topics.everything())]
+            return [*asks, ("write", topics.refresh()), ("read", topics.everything())]
         theirs = (topics.reply(name, ANY), topics.notices(name), topics.results(name, ANY, ANY))
-        return [("write", topics.requests(name)), *(("read", topic) for topic in theirs)]
+        return [*asks, *(("read", topic) for topic in theirs)]
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -19,6 +19,14 @@ class MonitoringConfig:
 
 
 @dataclass(frozen=True, kw_only=True)
+class ArchiveConfig:
+    """`[archive]` in `site.toml`. Beyond either limit, the oldest results go."""
+
+    max_mb: Annotated[float, between(1, 10**7)] = 2048
+    max_age_days: Annotated[float, between(0.001, 36_500)] = 365
+
+
+@dataclass(frozen=True, kw_only=True)
 class SiteConfig:
     """The content of `site.toml`."""
 
@@ -30,6 +38,7 @@ class SiteConfig:
     emulated: bool = False
     planner: Rules = field(default=Rules())
     monitoring: MonitoringConfig = field(default=MonitoringConfig())
+    archive: ArchiveConfig = field(default=ArchiveConfig())
     new_nodes: BoardProfile = field(default=BoardProfile())
 
     def __post_init__(self) -> None:

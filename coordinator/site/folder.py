@@ -25,6 +25,7 @@ LINKS_FILE = "links.csv"
 ACCOUNTS_FILE = "accounts.json"
 KEY_FILE = "signing.key"
 STORE_FILE = "store.sqlite"
+ARCHIVE_FILE = "results.sqlite"
 
 
 @dataclass(frozen=True)

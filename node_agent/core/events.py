@@ -27,6 +27,10 @@ class Measured:
 
     energy_j: float | None
     estimated: bool = False
+    fresh_count: bool = False
+    """The count began from the battery's capacity, and no swap or gauge has set it since."""
+    fault: str = ""
+    """What is wrong with the meter."""
 
 
 @dataclass(frozen=True)
@@ -45,6 +49,28 @@ class Produced:
     run: int
     data: bytes
     is_json: bool
+    picture: bytes = b""
+    """Comes with JSON, when one result holds both."""
+    taken_s: float | None = None
+    """When its frame was taken, on the loop's clock."""
+    state: str | None = None
+    """`task.state` as it was at the yield, if it has changed."""
+
+
+@dataclass(frozen=True)
+class Advanced:
+    """A task has done with a frame, and asks for the next."""
+
+    run: int
+    state: str | None = None
+
+
+@dataclass(frozen=True)
+class Photographed:
+    """The answer to `Photograph`."""
+
+    data: bytes = b""
+    fault: str = ""
 
 
 @dataclass(frozen=True)
@@ -106,6 +132,8 @@ Event = (
     | Measured
     | Cached
     | Produced
+    | Advanced
+    | Photographed
     | Exited
     | CameraState
     | Heard
@@ -150,6 +178,11 @@ class SwitchCamera:
     """Power the camera up or down."""
 
     on: bool
+
+
+@dataclass(frozen=True)
+class Photograph:
+    """Take one picture with the camera, which is on, then come back with `Photographed`."""
 
 
 @dataclass(frozen=True)
@@ -213,6 +246,7 @@ Action = (
     | Store
     | SetLoad
     | SwitchCamera
+    | Photograph
     | Start
     | Stop
     | Aim
