@@ -53,7 +53,7 @@ def _hosting(problem: Problem, plan: Plan) -> Iterator[Violation]:
         yield Violation("coverage", "the plan does not give each task exactly one host")
         return
     for app, point, host in plan.placements():
-        if not problem.can_host(host, problem.apps[app].points[point]):
+        if host not in problem.candidates(problem.apps[app], point):
             yield Violation("coverage", f"{host} cannot sense point {point} of {app}")
 
 

@@ -1,10 +1,12 @@
 """Puts the cause of a rejection into words that an operator can act on."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
+from common.abilities import WHAT_IS_LACKING
 from coordinator.network.coverage import why_not_covered
 from coordinator.planning.check import Violation
 from coordinator.planning.problem import Cause, Decision, Problem, Reason
+from coordinator.requests.application import App
 
 _MOST_NAMED = 4
 
@@ -21,9 +23,9 @@ def unservable_point(problem: Problem) -> Reason | None:
     """The first point that no node could serve, whatever else were running."""
     for app in reversed(list(problem.apps.values())):
         for index, point in enumerate(app.points):
-            if not problem.candidates(point):
+            if not problem.candidates(app, index):
                 place = ", ".join(f"{metres:g}" for metres in point)
-                return _why_unservable(problem, point, f"point {index} ({place}) of {app.id}")
+                return _why_unservable(problem, app, point, f"point {index} ({place}) of {app.id}")
     return None
 
 
@@ -46,14 +48,16 @@ def shortage(problem: Problem, broken: Sequence[Violation]) -> Reason:
     worst_first = sorted(broken, key=lambda each: -each.excess / units[each.cause])
     cause = worst_first[0].cause
     found = _listed([each.text for each in worst_first], "; ")
-    return Reason(cause, f"In the nearest plan found, {found}. {_CURES[cause]}")
+    pinned = [name for name, app in problem.apps.items() if problem.is_pinned(app)]
+    held = f" The tasks of {_listed(pinned)} move only in a repair." if pinned else ""
+    return Reason(cause, f"In the nearest plan found, {found}.{held} {_CURES[cause]}")
 
 
 def undecided(detail: str) -> Decision:
     return Decision("timeout", reason=Reason("solver", detail))
 
 
-def _why_unservable(problem: Problem, point: Sequence[float], name: str) -> Reason:
+def _why_unservable(problem: Problem, app: App, point: Sequence[float], name: str) -> Reason:
     topology = problem.topology
     if not topology.sinks:
         return Reason("route", "The site has no sink. Enrol one with `vsn node add --sink`.")
@@ -72,6 +76,10 @@ def _why_unservable(problem: Problem, point: Sequence[float], name: str) -> Reas
             f"Every node that covers {name} is out of service: {_listed(covering)}. "
             "`vsn status` shows whether each is lost, drained, on probation or unable to sense.",
         )
+    lacking = {node: set(app.needs or ()) - problem.nodes[node].abilities for node in seeing}
+    if all(lacking.values()):
+        return _why_unable(lacking, name)
+    seeing = [node for node in seeing if not lacking[node]]
     connected = topology.reaching_a_sink(problem.nodes, problem.failed_links)
     if connected.intersection(seeing):
         spent = sorted(connected - topology.sinks - problem.budgets_j.keys())
@@ -88,6 +96,15 @@ def _why_unservable(problem: Problem, point: Sequence[float], name: str) -> Reas
         f"No route leads to a sink from the nodes that cover {name}: {_listed(seeing)}.{links} "
         f"Bring offline nodes back, or add a relay{near}.",
     )
+
+
+def _why_unable(lacking: Mapping[str, set[str]], name: str) -> Reason:
+    wants = [
+        f"{node} lacks "
+        + " and ".join(WHAT_IS_LACKING.get(need, repr(need)) for need in sorted(needs))
+        for node, needs in sorted(lacking.items(), key=lambda each: len(each[1]))
+    ]
+    return Reason("needs", f"No node that covers {name} can run it: {_listed(wants, '; ')}.")
 
 
 def _listed(items: Sequence[str], separator: str = ", ") -> str:

@@ -1,6 +1,6 @@
 """What a planner is asked, and what it answers."""
 
-from collections.abc import Container, Mapping, Sequence
+from collections.abc import Container, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
@@ -15,8 +15,9 @@ from coordinator.requests.application import App
 
 Status = Literal["optimal", "feasible", "infeasible", "timeout", "declined"]
 Cause = Literal[
-    "coverage", "route", "energy", "airtime", "memory", "mips", "solver", "unprepared", "declined"
-]
+    "coverage", "needs", "route", "energy", "airtime", "memory", "mips", "solver", "unprepared",
+    "declined",
+]  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,7 @@ class NodeState:
     idle_w: float = 0
     sleep_w: float = 0
     can_sense: bool = True
+    abilities: frozenset[str] = frozenset()
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,8 @@ class Problem:
     failed_links: frozenset[Hop] = frozenset()
     repairing: bool = False
     """Every application was admitted: keep as many as possible, and move as little as possible."""
+    unpinned: bool = False
+    """Tasks that asked to move only in a repair may move too."""
     outlook: Outlook = field(default_factory=Outlook)
     joule_weights: Mapping[str, float] = field(default_factory=dict)
     """How much the policy minds spending each battery. Those not named weigh 1."""
@@ -77,13 +81,20 @@ class Problem:
         exists = hop in self.topology.link_between and hop not in self.failed_links
         return exists and self.usable.issuperset(hop)
 
-    def can_host(self, node: str, point: Sequence[float]) -> bool:
-        fit = node in self.usable and self.nodes[node].can_sense
-        return fit and self.topology.covers(node, point)
+    def can_run(self, node: str, app: App) -> bool:
+        state = self.nodes[node] if node in self.usable else None
+        return bool(state and state.can_sense and state.abilities.issuperset(app.needs or ()))
 
-    def candidates(self, point: Sequence[float]) -> list[str]:
-        covering = self.topology.covering(point)
-        return [node for node in covering if node in self.usable and self.nodes[node].can_sense]
+    def is_pinned(self, app: App) -> bool:
+        return app.moves == "in-repair" and not self.unpinned and app.id in self.current.hosts
+
+    def candidates(self, app: App, point: int) -> list[str]:
+        """The nodes that could host a task."""
+        covering = self.topology.covering(app.points[point])
+        able = [node for node in covering if self.can_run(node, app)]
+        if self.is_pinned(app) and (home := self.current.hosts[app.id][point]) in able:
+            return [home]
+        return able
 
     def awake_j(self, node: str) -> float:
         """What being active costs a node, over being asleep."""

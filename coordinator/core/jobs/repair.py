@@ -15,7 +15,9 @@ class Repair(Job):
 
     def problem(self, now: float) -> Problem:
         admitted = self.site.catalogue.having("running", "suspended")
-        return replace(self.site.problem(admitted, now, without=self.unfit), repairing=True)
+        return replace(
+            self.site.problem(admitted, now, without=self.unfit), repairing=True, unpinned=True
+        )
 
     def commit(self, plan: Plan, now: float) -> list[Action]:
         site, told = self.site, []

@@ -119,9 +119,9 @@ class Encoding:
         candidates: list[int] = []
         for name, app in problem.apps.items():
             first_sibling = len(rows)
-            for point, place in enumerate(app.points):
+            for point in range(len(app.points)):
                 first = len(candidates)
-                candidates += [self.index[host] for host in problem.candidates(place)]
+                candidates += [self.index[host] for host in problem.candidates(app, point)]
                 rows.append({
                     "home": self.index.get(homes.get((name, point), ""), NONE),
                     "first_candidate": first,

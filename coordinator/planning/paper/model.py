@@ -60,9 +60,9 @@ class PaperModel:
     def _index(self) -> None:
         problem = self._problem
         self._covering = {
-            (j, k): problem.candidates(point)
+            (j, k): problem.candidates(app, k)
             for j, app in self._apps.items()
-            for k, point in enumerate(app.points)
+            for k in range(len(app.points))
         }
         links = problem.topology.link_between
         self._links = {hop: link for hop, link in links.items() if problem.can_use(hop)}

@@ -75,8 +75,8 @@ class _Market:
         each = self._prices.per_joule * running_j + self._per_bit * bits
         each += _OUT_OF_REACH * (self._budgets_j < running_j)
         costs = np.full((len(app.points), len(each)), math.inf)
-        for row, point in zip(costs, app.points, strict=True):
-            hosts = [self._index[name] for name in self._problem.candidates(point)]
+        for point, row in enumerate(costs):
+            hosts = [self._index[name] for name in self._problem.candidates(app, point)]
             row[hosts] = each[hosts]
         places = np.tile(costs, min(app.max_points_per_node, len(app.points)))
         points, chosen = linear_sum_assignment(places)
