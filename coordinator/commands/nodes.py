@@ -19,6 +19,10 @@ _NUMBERS = {
     "bandwidth_bps": "what its radio really carries",
     "sensing_range_m": "how far its camera sees",
 }
+_ANGLES = {
+    "heading_deg": "where its camera faces, clockwise from +y",
+    "fov_deg": "how wide its camera sees",
+}
 
 
 def register(commands: options.Commands) -> None:
@@ -39,6 +43,9 @@ def register(commands: options.Commands) -> None:
     either = argparse.BooleanOptionalAction
     parser.add_argument("--sink", action=either, help="it has mains power and publishes results")
     parser.add_argument("--sleep", action=either, help="it suspends while it has no work")
+    for name, meaning in _ANGLES.items():
+        option = "--" + name.removesuffix("_deg")
+        parser.add_argument(option, dest=name, type=float, metavar="DEG", help=meaning)
     for name, meaning in _NUMBERS.items():
         parser.add_argument("--" + name.replace("_", "-"), type=float, metavar="N", help=meaning)
 
@@ -47,11 +54,14 @@ def add(args: argparse.Namespace) -> None:
     """Enrol a node, or change one, and write the file that its board needs."""
     site = Site.open(args.site)
     given = dict(zip("xyz", args.at or (), strict=False))
-    values = {name: getattr(args, name) for name in ("sink", "address", *_NUMBERS)}
+    values = {name: getattr(args, name) for name in ("sink", "address", *_ANGLES, *_NUMBERS)}
     given |= {name: value for name, value in values.items() if value is not None}
     if args.sleep and args.sink:
         raise InputError("a sink must stay awake", "Leave out --sleep.")
+    calibrated = {node.id for node in site.network().nodes if node.view}
     path = enrolment.add_node(site, args.node, given, sleeps=args.sleep)
+    if calibrated - {node.id for node in site.network().nodes if node.view}:
+        options.say("It has moved or turned, so its view is dropped. Run `vsn node calibrate`.")
     options.say(f"Wrote {path}. It goes to /etc/vsn/node.toml on the board, and is secret.")
     if not next(node.address for node in site.network().nodes if node.id == args.node):
         options.say("No other node can send to it until you give its --address.")

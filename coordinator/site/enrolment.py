@@ -56,7 +56,9 @@ def add_node(site: Site, name: str, given: Json, *, sleeps: bool | None) -> Path
         elif path.exists():
             sleeps = "sleep" in parse(Json, files.read_document(path))
         fields = given if known else profile.fields(given)
-        node = parse(Node, (plain(known) if known else {"id": name}) | fields)
+        if known and known.view and any(fields.get(k, v) != v for k, v in _pose(known).items()):
+            fields = {"view": None} | fields
+        node = parse(Node, network_file.given((plain(known) if known else {"id": name}) | fields))
         _require_own_address(site, node)
         account = site.accounts().find("node", name) or Account.new("node", name)
         text = _node_toml(site, node, account, sleeps=bool(sleeps))
@@ -65,6 +67,17 @@ def add_node(site: Site, name: str, given: Json, *, sleeps: bool | None) -> Path
         _save_accounts(site, site.accounts().including(account))
         files.write_atomically(path, text.encode(), files.SECRET)
     return path
+
+
+def change_node(site: Site, name: str, fields: Json) -> Node:
+    """Set any of a node's keys; None removes one. Moving or turning it drops its view."""
+    _require_known("node", name, [node.id for node in site.network().nodes])
+    add_node(site, name, fields, sleeps=None)
+    return next(node for node in site.network().nodes if node.id == name)
+
+
+def _pose(node: Node) -> Json:
+    return {key: getattr(node, key) for key in ("x", "y", "z", "heading_deg", "fov_deg")}
 
 
 def remove_node(site: Site, name: str) -> None:

@@ -27,7 +27,7 @@ def write_network(folder: Path, network: Network) -> None:
 
 
 def set_node(path: Path, node: str, fields: Json | None) -> None:
-    """Add a node or change some of its keys. None removes it."""
+    """Add a node or change some of its keys. None removes a key, or the whole node."""
     document = tomlkit.parse(files.read_text(path))
     if not document.get(key := _key(document, "nodes")):
         document[key] = tomlkit.aot()
@@ -41,12 +41,20 @@ def set_node(path: Path, node: str, fields: Json | None) -> None:
             del nodes[index]
         _unlink(document, node)
     elif index is None:
-        nodes.append(tomlkit.item({"id": node, **fields}))
+        nodes.append(tomlkit.item({"id": node, **given(fields)}))
     else:
-        nodes[index].update({_key(nodes[index], name): value for name, value in fields.items()})
+        for name, value in fields.items():
+            if value is None:
+                nodes[index].pop(_key(nodes[index], name), None)
+            else:
+                nodes[index][_key(nodes[index], name)] = plain(value)
     if not nodes:
         del document[key]
     files.write_atomically(path, tomlkit.dumps(document).encode())
+
+
+def given(fields: Json) -> Json:
+    return {name: plain(value) for name, value in fields.items() if value is not None}
 
 
 def _unlink(document: tomlkit.TOMLDocument, node: str) -> None:

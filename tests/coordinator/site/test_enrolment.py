@@ -3,7 +3,9 @@ from datetime import UTC, datetime
 import pytest
 from cryptography import x509
 
+from common.errors import InputError
 from coordinator.cli import main
+from coordinator.site.enrolment import change_node
 from coordinator.site.folder import Site
 from node_agent.config import load_config
 
@@ -108,3 +110,27 @@ def test_a_bad_enrolment_changes_nothing(site, capsys, words, said):
     assert main(words) == 2
     assert said in capsys.readouterr().err
     assert contents() == before
+
+
+VIEW = tuple(map(float, range(12)))
+
+
+def test_any_key_can_be_changed_or_removed(site):
+    main(["node", "add", "n1", "--at", "3,4", "--heading", "90", "--fov", "60"])
+    node = change_node(site, "n1", {"view": VIEW})
+    assert (node.view, node.heading_deg, node.fov_deg) == (VIEW, 90, 60)
+    assert change_node(site, "n1", {"view": None}).view is None
+    with pytest.raises(InputError, match="there is no node 'n2'"):
+        change_node(site, "n2", {"x": 0, "y": 0})
+
+
+@pytest.mark.parametrize(
+    ("words", "kept"),
+    [(["--at", "3,5"], False), (["--heading", "91"], False), (["--at", "3,4", "--sink"], True)],
+)
+def test_moving_or_turning_a_node_drops_its_view_aloud(site, capsys, words, kept):
+    main(["node", "add", "n1", "--at", "3,4", "--heading", "90", "--fov", "60"])
+    change_node(site, "n1", {"view": VIEW})
+    assert main(["node", "add", "n1", *words]) == 0
+    assert site.network().nodes[0].view == (VIEW if kept else None)
+    assert ("vsn node calibrate" in "".join(capsys.readouterr())) != kept
