@@ -118,12 +118,12 @@ def _held_out_m(ground: Array, seen: Array, index: int) -> float | None:
     others, others_seen = np.delete(ground, index, axis=0), np.delete(seen, index, axis=0)
     if len(others) < FEWEST_MARKS or homography.in_a_line(others):
         return None
-    back: Array = np.linalg.pinv(homography.fit(others, others_seen))
+    back = homography.inverse(homography.fit(others, others_seen))
     return math.dist(homography.apply(back, seen[[index]])[0], ground[index])
 
 
 def _click_error_m(flat: Array, seen: Array) -> float:
-    back: Array = np.linalg.pinv(flat)
+    back = homography.inverse(flat)
     moved = homography.apply(back, seen + _CLICK) - homography.apply(back, seen)
     return _rms(np.linalg.norm(moved, axis=1))
 

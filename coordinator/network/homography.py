@@ -58,6 +58,10 @@ def fit(ground: Array, seen: Array) -> Array:
     return homography
 
 
+def inverse(homography: Array) -> Array:
+    return np.asarray(np.linalg.pinv(homography), dtype=np.float64)
+
+
 def lifted(points: Array) -> Array:
     return np.column_stack([points, np.ones(len(points))])
 

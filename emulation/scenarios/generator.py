@@ -8,6 +8,7 @@ from typing import Literal, TypeVar
 
 from common.errors import InputError, suggest
 from common.physics import RadioModel
+from coordinator.network.coverage import bearing_deg
 from coordinator.network.model import Network, Node
 from coordinator.planning.topology import Topology
 from emulation.scenarios.scenario import Arrival, Scenario
@@ -21,6 +22,7 @@ _PAPER_ARRIVALS_PER_S = 1 / 3600
 _POINTS = 3
 _MOST_DRAWS = 10_000
 _LATEST_ARRIVAL_S = 10**9
+_ALL_ROUND_DEG = 360
 _HOT_SPOTS = 3
 _HOT_SPOT_SHARE_OF_SIDE = 0.25
 
@@ -51,6 +53,7 @@ def random_scenario(  # noqa: PLR0913
     sensing_range_m: float = Node.sensing_range_m,
     *,
     workload: Workload = PAPER_WORKLOAD,
+    fov_deg: float | None = None,
 ) -> Scenario:
     """Any number of nodes keeps the paper's density, share of sinks and arrivals a node."""
     if not 1 <= nodes <= _MOST_NODES:
@@ -69,6 +72,8 @@ def random_scenario(  # noqa: PLR0913
         topology = Topology(Network(radio=radio, nodes=tuple(placed)))
         connected = topology.reaching_a_sink(topology.nodes)
         if len(connected) == nodes:
+            if fov_deg is not None:
+                topology = Topology(Network(radio=radio, nodes=_aimed(placed, fov_deg, area, seed)))
             return _with_arrivals(topology, area, apps, workload, rng)
         placed = [node if node.id in connected else draw(n) for n, node in enumerate(placed)]
     problem = f"radios that reach {radio.range_m:.2g} m cannot connect the nodes"
@@ -83,6 +88,7 @@ def layout_scenario(  # noqa: PLR0913
     radio: RadioModel,
     *,
     workload: Workload = PAPER_WORKLOAD,
+    fov_deg: float | None = None,
 ) -> Scenario:
     """Without named sinks, one node in 18 is drawn to be one."""
     rng, names = random.Random(seed), [node.id for node in layout]
@@ -94,7 +100,22 @@ def layout_scenario(  # noqa: PLR0913
     nodes = tuple(replace(node, sink=node.id in chosen) for node in layout)
     xs, ys = [node.x for node in nodes], [node.y for node in nodes]
     area = ((min(xs), max(xs)), (min(ys), max(ys)))
+    if fov_deg is not None:
+        nodes = _aimed(nodes, fov_deg, area, seed)
     return _with_arrivals(Topology(Network(radio=radio, nodes=nodes)), area, apps, workload, rng)
+
+
+def _aimed(nodes: Sequence[Node], fov_deg: float, area: Area, seed: int) -> tuple[Node, ...]:
+    """Each faces a random place in the area, unless it has a heading. The seed keeps its places."""
+    if not 1 <= fov_deg <= _ALL_ROUND_DEG:
+        raise InputError(f"{fov_deg:g} is not allowed", "Give 1 to 360 degrees.", place="--fov")
+    rng = random.Random(f"headings {seed}")
+    return tuple(
+        replace(node, heading_deg=round(bearing_deg(node, _point_in(area, rng))), fov_deg=fov_deg)
+        if node.heading_deg is None
+        else node
+        for node in nodes
+    )
 
 
 def _with_arrivals(
