@@ -2,23 +2,21 @@
 
 import asyncio
 import contextlib
-import logging
 import threading
 from collections.abc import Callable
+from functools import partial
 
-from common.errors import InputError
 from common.loop import INBOX_SIZE, Callback, Loop
 from common.mqtt import MqttTransport
-from common.schema import Json, parse
-from common.strict_json import encode_json, parse_json
+from common.schema import Json
+from common.strict_json import encode_json
 from common.topics import ANY, last_name
 from common.transport import Endpoint, Packet
 from coordinator.client.connection import ASK_AGAIN_S, new_id
 from coordinator.dashboard.heard_state import HeardState
 from coordinator.requests import api
+from coordinator.server.monitoring.mirror import StateMirror, read_with
 from coordinator.site.folder import Site
-
-log = logging.getLogger(__name__)
 
 
 class _OnAsyncio(Loop):
@@ -56,24 +54,22 @@ class Feed:
         self.loop = _OnAsyncio()
         client_id = site.topics.client_id(f"dashboard-{new_id()}")
         self._transport = MqttTransport(self.loop, site.broker, client_id)
+        self._mirror = StateMirror(site.topics, self._transport.publish, self._mirrored)
         self._waiting: dict[str, asyncio.Future[Json]] = {}
 
     def open(self) -> None:
         topics, heard = self.site.topics, self.heard
         handlers: dict[str, Callable[[str, Json], object]] = {
-            topics.site_state(): lambda _, d: heard.set_site(d, self.loop.now()),
-            topics.node_state(ANY): lambda topic, d: heard.set_document("nodes", topic, d),
-            topics.app_state(ANY): lambda topic, d: heard.set_document("apps", topic, d),
-            topics.task_state(ANY, ANY): lambda topic, d: heard.set_document("tasks", topic, d),
             topics.events(): lambda _, d: heard.add_event(d),
             topics.results(ANY, ANY, ANY): lambda _, d: heard.add_result(d),
             topics.emulator_state(): lambda _, d: setattr(heard, "emulator", d),
             topics.reply(self.site.config.owner, ANY): self._answered,
         }
+        readers = {topic: partial(read_with, handler) for topic, handler in handlers.items()}
         self._transport.open(
             Endpoint(
-                {topic: _reading(handler) for topic, handler in handlers.items()},
-                on_connect=heard.connect,
+                {**self._mirror.handlers(), **readers},
+                on_connect=self._connected,
                 on_disconnect=lambda: setattr(heard, "connected", False),
             )
         )
@@ -99,21 +95,18 @@ class Feed:
             Packet(self.site.topics.emulator_commands(), encode_json(command))
         )
 
+    def _connected(self) -> None:
+        self._mirror.connect()
+        self.heard.connected, self.heard.whole = True, False
+
+    def _mirrored(self, kind: str, topic: str, document: Json) -> None:
+        if kind == "site":
+            self.heard.whole = self._mirror.whole
+            self.heard.set_site(document, self.loop.now())
+        else:
+            self.heard.set_document(kind, topic, document)
+
     def _answered(self, topic: str, reply: Json) -> None:
         answer = self._waiting.get(last_name(topic))
         if reply and answer and not answer.done():
             answer.set_result(reply)
-
-
-def _reading(handler: Callable[[str, Json], object]) -> Callable[[Packet], None]:
-    """A cleared topic is an empty document."""
-
-    def read(packet: Packet) -> None:
-        try:
-            document = parse(Json, parse_json(packet.payload or b"{}"))
-            encode_json(document)  # refuses NaN, which would break every page
-            handler(packet.topic, document)
-        except (InputError, KeyError, TypeError, ValueError, RecursionError):
-            log.debug("Passed over a malformed message on %r", packet.topic)
-
-    return read

@@ -7,13 +7,12 @@ from collections.abc import Sequence
 
 from common.schema import Json
 from coordinator.client.narration import tell_event
+from coordinator.server.monitoring.checksums import KINDS
 
-KINDS = ("nodes", "apps", "tasks")
 STALE_S = 10
 HISTORY_POINTS = 600
 EVENTS_KEPT = 300
 RESULTS_KEPT = 60
-_PULSES_TO_CATCH_UP = 5
 
 
 class Series:
@@ -41,7 +40,7 @@ class HeardState:
 
     def __init__(self) -> None:
         self.epoch = os.urandom(4).hex()
-        self.connected = False
+        self.connected = self.whole = False
         self.site: Json = {}
         self.emulator: Json = {}
         self.documents: dict[str, dict[str, tuple[int, Json]]] = {kind: {} for kind in KINDS}
@@ -51,7 +50,7 @@ class HeardState:
         self._events: deque[Json] = deque(maxlen=EVENTS_KEPT)
         self._results: deque[Json] = deque(maxlen=RESULTS_KEPT)
         self._revisions = itertools.count(1)
-        self._reshaped = self._connected_at = self._pulses = 0
+        self._reshaped = 0
         self._pulse_s: float | None = None
 
     def health(self, now: float) -> str:
@@ -60,9 +59,6 @@ class HeardState:
         beating = self._pulse_s is not None and now - self._pulse_s < STALE_S
         return "live" if beating and self.site.get("online") else "no-coordinator"
 
-    def connect(self) -> None:
-        self.connected, self._connected_at, self._pulses = True, next(self._revisions), 0
-
     def set_site(self, document: Json, now: float) -> None:
         """A will says only that the coordinator has gone, so the last figures stay on show."""
         self.site, self._pulse_s = self.site | document, now
@@ -70,15 +66,6 @@ class HeardState:
         if all(key in document for key in keys):
             self.site = document
             self.site_history.add([document[key] for key in keys])
-            self._pulses += 1
-            if self._pulses == _PULSES_TO_CATCH_UP:
-                self._forget_the_unconfirmed()
-
-    def _forget_the_unconfirmed(self) -> None:
-        """What has not been heard again since connecting was cleared while the broker was away."""
-        for kind, known in self.documents.items():
-            for key in [key for key, (at, _) in known.items() if at < self._connected_at]:
-                self.set_document(kind, key, {})
 
     def set_document(self, kind: str, key: str, document: Json) -> None:
         if not document:
@@ -115,6 +102,7 @@ class HeardState:
             "epoch": self.epoch,
             "revision": next(self._revisions),
             "health": self.health(now),
+            "whole": self.whole,
             "site": self.site,
             "emulator": self.emulator or None,
             "keys": {kind: list(self.documents[kind]) for kind in KINDS} if reshaped else None,

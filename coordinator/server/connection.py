@@ -21,6 +21,4 @@ def connect_coordinator(
         client_id = site.topics.client_id(f"coordinator-{os.urandom(6).hex()}")
         return MqttTransport(loop, site.coordinator_login(), client_id, on_trouble)
 
-    return lambda state: MonitoredTransport(
-        state, connect, loop, site.topics, site.config.monitoring
-    )
+    return lambda state: MonitoredTransport(state, connect, loop, site)

@@ -1,5 +1,6 @@
 """The site's state as flat documents, by topic. A key without a value is left out."""
 
+import json
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -15,6 +16,7 @@ from coordinator.planning.plan import Plan
 from coordinator.planning.topology import Topology
 
 FINISHED_SHOWN = 100
+LONGEST_TEXT = 1000
 
 VOLATILE = frozenset({
     "t", "energy_j", "planned_j", "battery_percent", "empty_in_s", "remaining_s", "seen_t",
@@ -53,7 +55,7 @@ def site_document(site: SiteState, load: Load, now: float) -> Json:
     members = site.members.values()
     batteries = [member for member in members if not member.node.sink]
     states = Counter(application.state for application in site.catalogue.live.values())
-    return _tidy({
+    summary = flatten({
         "online": True,
         "t": now,
         "policy": site.rules.policy,
@@ -66,6 +68,9 @@ def site_document(site: SiteState, load: Load, now: float) -> Json:
         "busiest_airtime": load.busiest_airtime,
         "busiest_link": load.busiest_link,
     })  # fmt: skip
+    if origin := site.topology.network.origin:
+        summary |= {"origin_lat": origin.lat, "origin_lon": origin.lon}
+    return summary
 
 
 def documents(
@@ -108,13 +113,14 @@ def _node(site: SiteState, member: Member, load: Load, now: float) -> Json:
             "battery_percent": 100 * energy_j / node.energy_j if node.energy_j else 0,
             "empty_in_s": energy_j / forecast.draw_w if draining else None,
         }
-    return _tidy(view)
+    return flatten(view)
 
 
 def _app(site: SiteState, application: Application, now: float) -> Json:
     view = views.application_view(site, application, now)
-    faults = view.pop("faults", [])
-    return _tidy(
+    faults, warnings = view.pop("faults", []), view.get("warnings", [])
+    rates = [warning["rate_bps"] for warning in warnings if warning.get("rate_bps")]
+    return flatten(
         view
         | {
             "t": now,
@@ -123,6 +129,10 @@ def _app(site: SiteState, application: Application, now: float) -> Json:
             "hosts": None,
             "failures": sum(fault["failures"] for fault in faults),
             "fault": faults[0]["fault"] if faults else None,
+            "warnings": len(warnings),
+            "warning": warnings[0]["text"] if warnings else None,
+            "warning_kind": warnings[0]["kind"] if warnings else None,
+            "needed_rate_bps": max(rates, default=None),
         }
     )
 
@@ -130,12 +140,24 @@ def _app(site: SiteState, application: Application, now: float) -> Json:
 def _task(site: SiteState, application: Application, index: int) -> Json:
     hosts = site.plan.hosts.get(application.id)
     place = dict(zip("xyz", application.spec.points[index], strict=False))
-    return _tidy({"app": application.id, "point": index, **place, "host": hosts and hosts[index]})
+    return flatten({"app": application.id, "point": index, **place, "host": hosts and hosts[index]})
 
 
-def _tidy(document: Json) -> Json:
-    return {"format": 1} | {
-        key: round(value, 3) if isinstance(value, float) else value
-        for key, value in document.items()
-        if value is not None and value != ""
-    }
+def essence_of(document: Json) -> Json:
+    return {key: value for key, value in document.items() if key not in VOLATILE}
+
+
+def flatten(document: Json) -> Json:
+    flat = {key: _flat(value) for key, value in document.items()}
+    return {"format": 1} | {key: value for key, value in flat.items() if value not in (None, "")}
+
+
+def _flat(value: object) -> object:
+    """A number, a boolean or short text, whatever a view comes to hold."""
+    if isinstance(value, list | tuple) and all(isinstance(each, str) for each in value):
+        value = ",".join(value)
+    elif isinstance(value, list | tuple | dict):
+        value = json.dumps(value, ensure_ascii=False) if value else None
+    if isinstance(value, str) and len(value) > LONGEST_TEXT:
+        return value[: LONGEST_TEXT - 1] + "…"
+    return round(value, 3) if isinstance(value, float) else value

@@ -1,23 +1,27 @@
 """Keeps the retained monitoring topics equal to the site's state."""
 
+import contextlib
 import math
 import time
 from collections.abc import Callable
 
+from common.errors import InputError
 from common.loop import LiveLoop
-from common.schema import Json
-from common.strict_json import encode_json
-from common.topics import Topics
+from common.schema import Json, parse
+from common.strict_json import encode_json, parse_json
+from common.topics import HOME_ASSISTANT
 from common.transport import Endpoint, Packet, Transport
 from coordinator.core.records import FINAL_STATES
 from coordinator.core.site_state import SiteState
 from coordinator.server.exclusive import ExclusiveTransport
-from coordinator.server.monitoring import documents
+from coordinator.server.monitoring import checksums, documents
 from coordinator.server.monitoring.home_assistant import BIRTH_TOPIC, Discovery
-from coordinator.server.monitoring.retained import find_retained
-from coordinator.site.config import MonitoringConfig
+from coordinator.server.monitoring.leftovers import Ledger, find_retained
+from coordinator.server.monitoring.outbox import Outbox, Wanted
+from coordinator.site.folder import Site
 
 PULSE_S = 2
+_BATCH_S = 0.1
 _LOOK_S = 0.5
 _LOOK_S_A_NODE = 0.003
 
@@ -26,48 +30,49 @@ class MonitoredTransport:
     """A coordinator's `Transport` that also publishes its state, in wall time.
 
     A document goes out when something in it has happened, and every `refresh_s` for its figures.
-    A second connection is used at the start, to find what earlier coordinators left.
+    They are paced, so that they overflow no subscriber's queue and hold up no assignment.
     """
 
     def __init__(
-        self,
-        site: SiteState,
-        connect: Callable[[], Transport],
-        loop: LiveLoop,
-        topics: Topics,
-        config: MonitoringConfig,
+        self, state: SiteState, connect: Callable[[], Transport], loop: LiveLoop, site: Site
     ) -> None:
-        self._site = site
-        self._inner = ExclusiveTransport(connect(), loop, topics)
-        self._spare = connect()
+        self._state = state
         self._loop = loop
-        self._topics = topics
-        self._refresh_s, self._home_assistant = config.refresh_s, config.home_assistant
-        self._discovery = Discovery(topics)
-        self._tidied = False
-        self._gone = Packet(topics.site_state(), b'{"format":1,"online":false}', retained=True)
-        self._sent: dict[str, tuple[Json, float]] = {}
-        self._announced: set[str] = set()
-        self._load: documents.Load | None = None
+        self._topics, self._config = site.topics, site.config.monitoring
+        self._inner = ExclusiveTransport(connect(), loop, site.topics)
+        self._spare = connect()
+        self._outbox = Outbox(self._inner.publish)
+        self._ledger = Ledger(site.folder)
+        self._filters = checksums.filters(site.topics)
+        self._discovery = Discovery(site.topics)
+        self._announcements = {
+            topic: Wanted(document)
+            for node in (state.topology.nodes.values() if self._config.home_assistant else ())
+            for topic, document in self._discovery.documents(node)
+        }
+        self._gone = Packet(site.topics.site_state(), b'{"format":1,"online":false}', retained=True)
+        self._load = documents.load_of(state)
         self._connection: object = None
+        self._search_due = True
+        self._next_look_s = self._next_pulse_s = -math.inf
+        self._last_pulse: Json = {}
+        ours = tuple(each.partition("+")[0] for each in self._all_filters())
+        self._outbox.clear_unless_wanted(t for t in self._ledger.topics if t.startswith(ours))
 
     def open(self, endpoint: Endpoint) -> None:
         def connected() -> None:
-            self._connection, self._sent = object(), {}
+            self._connection, self._last_pulse = object(), {}
             endpoint.on_connect()
-            self._announce()
-            self._look(self._connection)
-            if not self._tidied:
-                self._tidied = True
-                filters = (self._topics.all_state(), self._discovery.filter)
-                find_retained(self._spare, self._loop, filters, self._forget_unless_ours)
+            self._look(time.monotonic())
+            self._outbox.republish()
+            self._turn(self._connection)
 
         def disconnected() -> None:
             self._connection = None
             endpoint.on_disconnect()
 
-        handlers = dict(endpoint.handlers)
-        if self._home_assistant:
+        handlers = {**endpoint.handlers, self._topics.refresh(): self._on_refresh}
+        if self._config.home_assistant:
             handlers[BIRTH_TOPIC] = self._on_birth
         self._inner.open(Endpoint(handlers, connected, disconnected, self._gone))
 
@@ -80,47 +85,62 @@ class MonitoredTransport:
         self._inner.close()
         self._spare.close()
 
-    def _forget_unless_ours(self, topic: str) -> None:
-        """Clear what an earlier coordinator left retained, such as a node since removed."""
-        if topic not in self._sent and topic not in self._announced:
-            self._clear(topic)
-
     def _on_birth(self, packet: Packet) -> None:
         if packet.payload == b"online":
-            self._announce()
+            self._outbox.republish(HOME_ASSISTANT)
 
-    def _announce(self) -> None:
-        if not self._home_assistant:
-            return
-        for node in self._site.topology.nodes.values():
-            for topic, document in self._discovery.documents(node):
-                self._announced.add(topic)
-                self._inner.publish(Packet(topic, encode_json(document), retained=True))
+    def _on_refresh(self, packet: Packet) -> None:
+        kinds: tuple[str, ...] = checksums.KINDS
+        with contextlib.suppress(InputError, KeyError):
+            kinds = parse(tuple[str, ...], parse(Json, parse_json(packet.payload))["kinds"])
+        for kind in self._filters.keys() & kinds:
+            self._outbox.republish(self._prefix(kind))
 
-    def _look(self, connection: object) -> None:
+    def _turn(self, connection: object) -> None:
         if connection is not self._connection:
             return
-        site, now = self._site, self._loop.now()
-        if self._load is None or not self._load.is_of(site):
-            self._load = documents.load_of(site)
-        current = dict(documents.documents(site, self._load, self._topics, now))
-        for topic, document in current.items():
+        now, outbox = time.monotonic(), self._outbox
+        if now >= self._next_look_s:
+            self._look(now)
+        outbox.send_batch(now)
+        self._pulse(now)
+        if self._search_due and not (outbox.republishing or outbox.clearing):
+            self._search_due = False
+            find_retained(self._spare, self._loop, self._all_filters(), self._found)
+        wait_s = _BATCH_S if outbox.busy else _LOOK_S
+        self._loop.after_wall_time(wait_s, lambda: self._turn(connection))
+
+    def _found(self, topics: set[str]) -> None:
+        """The broker may have cut its list short, so search again until it shows nothing stale."""
+        self._search_due = self._outbox.clear_unless_wanted(topics)
+
+    def _look(self, now: float) -> None:
+        state, wanted = self._state, {}
+        if not self._load.is_of(state):
+            self._load = documents.load_of(state)
+        for topic, document in documents.documents(
+            state, self._load, self._topics, self._loop.now()
+        ):
             settled = document.get("state") in FINAL_STATES or "t" not in document
-            self._update(topic, document, math.inf if settled else self._refresh_s)
-        summary = documents.site_document(site, self._load, now)
-        self._update(self._topics.site_state(), summary, min(PULSE_S, self._refresh_s))
-        for topic in self._sent.keys() - current.keys() - {self._topics.site_state()}:
-            del self._sent[topic]
-            self._clear(topic)
-        wait_s = max(_LOOK_S, _LOOK_S_A_NODE * len(site.members))
-        self._loop.after_wall_time(wait_s, lambda: self._look(connection))
+            wanted[topic] = Wanted(document, math.inf if settled else self._config.refresh_s)
+        self._outbox.want(wanted | self._announcements, now)
+        self._ledger.cover(self._outbox.topics)
+        self._next_look_s = now + max(_LOOK_S, _LOOK_S_A_NODE * len(state.members))
 
-    def _update(self, topic: str, document: Json, refresh_s: float) -> None:
-        essence = {key: value for key, value in document.items() if key not in documents.VOLATILE}
-        known, sent_s = self._sent.get(topic, (None, 0))
-        if essence != known or time.monotonic() - sent_s >= refresh_s:
-            sent = self._inner.publish(Packet(topic, encode_json(document), retained=True))
-            self._sent[topic] = (essence if sent else {}), time.monotonic()
+    def _pulse(self, now: float) -> None:
+        pulse = documents.site_document(self._state, self._load, self._loop.now())
+        pulse["republishing"] = self._outbox.republishing
+        essence = documents.essence_of(pulse)
+        if essence == self._last_pulse and now < self._next_pulse_s:
+            return
+        for kind in checksums.KINDS:
+            pulse[f"checksum_{kind}"] = self._outbox.checksum(self._prefix(kind))
+        if self.publish(Packet(self._topics.site_state(), encode_json(pulse), retained=True)):
+            self._last_pulse = essence
+            self._next_pulse_s = now + min(PULSE_S, self._config.refresh_s)
 
-    def _clear(self, topic: str) -> None:
-        self._inner.publish(Packet(topic, b"", retained=True))
+    def _prefix(self, kind: str) -> str:
+        return self._filters[kind].partition("+")[0]
+
+    def _all_filters(self) -> tuple[str, ...]:
+        return self._discovery.filter, *self._filters.values()

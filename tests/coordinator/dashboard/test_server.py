@@ -15,7 +15,7 @@ from aiohttp import web
 from aiohttp.test_utils import make_mocked_request
 
 from coordinator.dashboard.access import Access
-from coordinator.dashboard.heard_state import HISTORY_POINTS, HeardState, Series
+from coordinator.dashboard.heard_state import HISTORY_POINTS, Series
 from coordinator.network.model import Network
 from coordinator.site import enrolment
 from tests.support import needs
@@ -125,7 +125,12 @@ def test_state_is_retained_and_flat_and_home_assistant_follows_the_nodes(site):
         }
 
     site.metrics('vsn_node_tasks{node="a"} 1')
-    filters = ("vsn/site/state/#", "homeassistant/#")
+    filters = (
+        "vsn/site/state/site",
+        "vsn/site/state/+/+",
+        "vsn/site/state/+/+/+",
+        "homeassistant/#",
+    )
     with contextlib.closing(Listener(site.site.coordinator_login(), *filters)) as late:
         until(
             lambda: sum(packet.retained for packet in late.packets) == 6 + 15,
@@ -153,9 +158,10 @@ def test_state_is_retained_and_flat_and_home_assistant_follows_the_nodes(site):
         late.publish("homeassistant/status", b"online")
         until(lambda: retained(late).keys() >= configs.keys(), "discovery again")
         site.vsn("node", "remove", ODD)
-        until(
-            lambda: not any("barn" in topic for topic in retained(late)), "the node to be cleared"
-        )
+        gone = site.site.topics.node_state(ODD)
+        until(lambda: any(p.topic == gone and not p.payload for p in late.packets), "its clearing")
+        cleared = [packet.topic for packet in late.packets if not packet.payload]
+        assert [topic.partition("/")[0] for topic in cleared] == ["homeassistant"] * 6 + ["vsn"]
         assert sum(topic.startswith("homeassistant") for topic in retained(late)) == 9
     until(lambda: "barn" not in site.fetch("/metrics")[1], "its series to go")
 
@@ -166,20 +172,6 @@ def test_status_can_be_watched(site):
     until(lambda: watch.output.count("\n") >= 2, "two statuses")
     first, second = map(json.loads, watch.output.splitlines()[:2])
     assert first["t"] < second["t"]
-
-
-def test_what_was_cleared_during_an_outage_goes_once_the_rest_has_returned():
-    heard = HeardState()
-    for name in ("kept", "gone"):
-        heard.set_document("tasks", name, {"app": name})
-    heard.connect()
-    heard.set_document("tasks", "kept", {"app": "kept"})
-    pulse = dict.fromkeys(["t", "admitted", "rejected", "energy_left_j", "busiest_airtime"], 0)
-    for _ in range(5):
-        assert list(heard.documents["tasks"]) == ["kept", "gone"]
-        heard.set_site(pulse | {"online": True}, now=0)
-    assert heard.since(heard.epoch, 1, now=0)["keys"]["tasks"] == ["kept"]
-    assert (heard.health(9), heard.health(11)) == ("live", "no-coordinator")
 
 
 def test_history_stays_bounded_and_keeps_its_whole_span():
