@@ -1,16 +1,26 @@
-"""The coordinator's memory, in SQLite."""
+"""The coordinator's memory, in SQLite.
+
+Between two commits the one file holds everything, and anyone may read it. That is why it has a
+rollback journal and not a write-ahead log, and why its lock is a file of its own.
+"""
 
 import contextlib
 import json
 import sqlite3
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TypeVar
 
+from common import files
 from common.command_line import CommandError
 from common.errors import InputError, in_file
 from common.schema import parse, plain
 from common.strict_json import parse_json
 from coordinator.core.records import Application, Changes, Memory, SiteRecord
+from coordinator.server.store_faults import CURE, lost, opening, why_unsaved
+from coordinator.server.store_lock import held_as_version_1, sole_use
+from coordinator.server.store_logs import files_of, is_sound, sort_out_logs
+from coordinator.site import folder as sites
 
 T = TypeVar("T")
 
@@ -21,40 +31,33 @@ _MIGRATIONS = (
     CREATE TABLE applications (id TEXT PRIMARY KEY, record TEXT NOT NULL);
     CREATE TABLE bundles (digest TEXT PRIMARY KEY, data BLOB NOT NULL);
     """,
+    # The records have gained keys, which a reader of version 1 would take for damage.
+    "",
 )
-_RESTORE = "Restore it from a backup, or move it away to start with no applications."
+_WAIT_FOR_READERS_S = 30
 
 
 class Store:
-    """Holds the file's lock until it is closed, so a second coordinator cannot open it."""
+    """Holds the store's lock until it is closed, so a second coordinator cannot open it."""
 
     def __init__(self, path: Path | None = None) -> None:
         """Without a path, the store lives in memory."""
         self._path = path
-        if path and not path.exists():
-            path.touch(0o600)
-        try:
-            self._db = sqlite3.connect(path or ":memory:", timeout=0)
-        except sqlite3.Error as error:
-            raise InputError(str(error), "Check its permissions.", file=path) from error
-        try:
+        with contextlib.ExitStack() as stack, opening(path):
+            if path:
+                stack.enter_context(sole_use(path))
+                _prepare(path)
+            self._db = sqlite3.connect(path or ":memory:", timeout=_WAIT_FOR_READERS_S)
+            stack.callback(self._db.close)
             self._migrate()
-        except BaseException:
-            self._db.close()
-            raise
+            self._outside_writes = self._count_outside_writes()
+            if path:
+                sites.note_run(path.parent)
+            self._held = stack.pop_all()
 
     def load(self) -> Memory:
-        db = self._db
-        try:
-            with in_file(self._path):
-                sites = _parsed(SiteRecord, db.execute("SELECT record FROM site"))
-                apps = _parsed(Application, db.execute("SELECT record FROM applications"))
-                bundles = dict(db.execute("SELECT digest, data FROM bundles"))
-        except sqlite3.Error as error:
-            raise InputError(
-                f"the store is damaged ({error})", _RESTORE, file=self._path
-            ) from error
-        return Memory(sites[0] if sites else SiteRecord(), tuple(apps), bundles)
+        with opening(self._path):
+            return _read(self._db, self._path)
 
     @property
     def saved_s(self) -> float:
@@ -69,6 +72,8 @@ class Store:
         try:
             with self._db as db:
                 db.execute("REPLACE INTO site VALUES (0, ?)", [json.dumps(plain(changes.site))])
+                if self._count_outside_writes() != self._outside_writes:
+                    raise self._stop("another program has changed it", "Start it again.")
                 for name, app in changes.apps.items():
                     db.execute("DELETE FROM applications WHERE id = ?", [name])
                     if app:
@@ -78,31 +83,99 @@ class Store:
                     if data:
                         db.execute("INSERT INTO bundles VALUES (?, ?)", [digest, data])
         except sqlite3.Error as error:
-            raise CommandError(
-                f"{self._path}: cannot be written ({error}). The coordinator stops rather than "
-                "promise what it cannot remember. Make room, and start it again."
-            ) from error
+            raise self._stop(*why_unsaved(error)) from error
 
     def close(self) -> None:
-        self._db.close()
+        self._held.close()
+
+    def _stop(self, why: str, cure: str) -> CommandError:
+        return CommandError(
+            f"{self._path}: cannot be written ({why}). The coordinator stops rather than "
+            f"promise what it cannot remember. {cure}"
+        )
+
+    def _count_outside_writes(self) -> int:
+        return int(self._db.execute("PRAGMA data_version").fetchone()[0])
 
     def _migrate(self) -> None:
         db = self._db
-        try:
-            db.execute("PRAGMA locking_mode = EXCLUSIVE")
-            (version,) = db.execute("PRAGMA user_version").fetchone()
-            if version > len(_MIGRATIONS):
-                problem = f"the store has version {version}"
-                raise InputError(problem, "Upgrade VSN to open it.", file=self._path)
-            db.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL")
-            db.executescript("BEGIN EXCLUSIVE; COMMIT")
-            for number, step in enumerate(_MIGRATIONS[version:], start=version + 1):
-                db.executescript(f"BEGIN; {step}; PRAGMA user_version = {number}; COMMIT")
-        except sqlite3.Error as error:
-            if error.sqlite_errorcode == sqlite3.SQLITE_BUSY:
-                raise CommandError(f"Another coordinator is running on {self._path}.") from None
-            problem = f"cannot be opened as a store ({error})"
-            raise InputError(problem, _RESTORE, file=self._path) from error
+        version = _version(db, self._path)
+        # Without spills, a journal is one run of pages, which `store_logs` can read.
+        db.executescript(
+            "PRAGMA journal_mode = DELETE; PRAGMA synchronous = EXTRA; PRAGMA cache_spill = OFF"
+        )
+        for number, step in enumerate(_MIGRATIONS[version:], start=version + 1):
+            db.executescript(f"BEGIN; {step}; PRAGMA user_version = {number}; COMMIT")
+
+
+def read_memory(path: Path) -> Memory:
+    """What a store holds, whether or not its coordinator runs."""
+    with _reading(path) as db:
+        return _read(db, path)
+
+
+def copy_store(path: Path, target: Path) -> None:
+    """One moment of a store, whether or not its coordinator runs."""
+    with _reading(path) as db, contextlib.closing(sqlite3.connect(target)) as copy:
+        db.backup(copy)
+        copy.execute("PRAGMA journal_mode = DELETE")
+
+
+def start_afresh(path: Path) -> Path | None:
+    """Put an empty store in this one's place. Returns where the old one went."""
+    with sole_use(path):
+        old = [each for each in files_of(path) if each.exists()]
+        place = sites.set_aside(path.parent, old) if old else None
+        _create(path)
+    return place
+
+
+@contextlib.contextmanager
+def _reading(path: Path) -> Iterator[sqlite3.Connection]:
+    if not path.exists():
+        raise lost(path, "the store is missing")
+    if any(log.exists() for log in files_of(path)[1:]):
+        with contextlib.suppress(CommandError), sole_use(path):  # or a coordinator has done so
+            sort_out_logs(path)
+    db = sqlite3.connect(path, timeout=_WAIT_FOR_READERS_S * (not held_as_version_1(path)))
+    with opening(path), contextlib.closing(db):
+        db.execute("BEGIN")
+        _version(db, path)
+        yield db
+
+
+def _prepare(path: Path) -> None:
+    if path.exists():
+        sort_out_logs(path)
+    elif sites.has_run(path.parent):
+        raise lost(path, "the store is missing")
+    else:
+        _create(path)
+
+
+def _create(path: Path) -> None:
+    """Whole or not at all, so that an empty file is never a new store."""
+    with contextlib.closing(Store()) as empty:
+        files.write_atomically(path, empty._db.serialize(), files.SECRET)  # noqa: SLF001
+
+
+def _version(db: sqlite3.Connection, path: Path | None) -> int:
+    version: int = db.execute("PRAGMA user_version").fetchone()[0]
+    if version > len(_MIGRATIONS):
+        raise InputError(f"the store has version {version}", "Upgrade VSN to open it.", file=path)
+    if path and not version:
+        raise lost(path, f"the store is blank (a copy made without its {path.name}-wal?)")
+    if not is_sound(db):
+        raise InputError("the store is damaged", CURE, file=path)
+    return version
+
+
+def _read(db: sqlite3.Connection, path: Path | None) -> Memory:
+    with in_file(path):
+        records = _parsed(SiteRecord, db.execute("SELECT record FROM site"))
+        apps = _parsed(Application, db.execute("SELECT record FROM applications"))
+    bundles = dict(db.execute("SELECT digest, data FROM bundles"))
+    return Memory(records[0] if records else SiteRecord(), tuple(apps), bundles)
 
 
 def _parsed(kind: type[T], rows: sqlite3.Cursor) -> list[T]:

@@ -1,6 +1,9 @@
 """A site's folder: its configuration, its network, its accounts and its signing key."""
 
 import os
+import tempfile
+import time
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -26,6 +29,9 @@ ACCOUNTS_FILE = "accounts.json"
 KEY_FILE = "signing.key"
 STORE_FILE = "store.sqlite"
 ARCHIVE_FILE = "results.sqlite"
+LOCK_FILE = "store.lock"
+RUN_FILE = "has-run"
+ASIDE_FOLDER = "set-aside"
 
 
 @dataclass(frozen=True)
@@ -88,6 +94,30 @@ class Site:
 
 def default_folder() -> Path:
     return Path(os.environ.get("VSN_SITE") or "site")
+
+
+def has_run(folder: Path) -> bool:
+    """Whether a coordinator has served from here. Any trace will do, since files get lost."""
+    traces = (RUN_FILE, STORE_FILE, f"{STORE_FILE}-wal", f"{STORE_FILE}-journal", ARCHIVE_FILE)
+    return any((folder / name).exists() for name in traces)
+
+
+def note_run(folder: Path) -> None:
+    if not (folder / RUN_FILE).exists():
+        note = f"This site has run, so its coordinator will not start without {STORE_FILE}.\n"
+        files.write_atomically(folder / RUN_FILE, note.encode())
+
+
+def set_aside(folder: Path, paths: Iterable[Path]) -> Path:
+    """Move files of a site out of the way, and lose none. Returns where they went."""
+    (folder / ASIDE_FOLDER).mkdir(0o700, exist_ok=True)
+    date = time.strftime("%Y-%m-%d-%H%M%S-")
+    place = Path(tempfile.mkdtemp(prefix=date, dir=folder / ASIDE_FOLDER))
+    for path in filter(Path.exists, paths):
+        target = place / path.relative_to(folder)
+        target.parent.mkdir(parents=True, exist_ok=True)
+        path.rename(target)
+    return place
 
 
 def write_credentials(folder: Path, config: SiteConfig, key: SigningKey) -> None:

@@ -1,7 +1,6 @@
 """Keeps two commands from working in one folder at once."""
 
 import contextlib
-import fcntl
 import os
 from collections.abc import Iterator
 from pathlib import Path
@@ -10,6 +9,8 @@ from pathlib import Path
 @contextlib.contextmanager
 def locked(path: Path, if_busy: Exception | None = None) -> Iterator[None]:
     """Hold a folder or a file. If another process has it, raise `if_busy`, or else wait."""
+    import fcntl  # noqa: PLC0415 - Windows has none, and an owner needs none
+
     handle = os.open(path, os.O_RDONLY)
     try:
         try:

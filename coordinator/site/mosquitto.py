@@ -3,7 +3,6 @@
 import base64
 import hashlib
 import os
-import pwd
 from collections.abc import Collection
 from pathlib import Path
 
@@ -37,7 +36,7 @@ def set_up(folder: Path, broker: Broker) -> str:
         f"password_file {folder / 'passwords'}",
         f"acl_file {folder / 'acl'}",
         "# Started as root, Mosquitto becomes this user, who can read the files above.",
-        f"user {pwd.getpwuid(os.geteuid()).pw_name}",
+        f"user {_user()}",
         "# The coordinator restores all that is retained.",
         "persistence false",
         "set_tcp_nodelay true",
@@ -61,6 +60,12 @@ def write_access(folder: Path, accounts: Accounts, topics: Topics, sinks: Collec
     passwords = "".join(map(_password_line, accounts.accounts))
     files.write_atomically(folder / "acl", "".join(acl).encode(), files.SECRET)
     files.write_atomically(folder / "passwords", passwords.encode(), files.SECRET)
+
+
+def _user() -> str:
+    import pwd  # noqa: PLC0415 - Windows has none, and an owner needs none
+
+    return pwd.getpwuid(os.geteuid()).pw_name
 
 
 def _password_line(account: Account) -> str:

@@ -58,7 +58,7 @@ def test_a_second_coordinator_is_refused_and_a_late_node_joins(real_site, tmp_pa
     here = run("vsn", "coordinator", "--site", site.site.folder, status=1)
     assert "Another coordinator is running on" in here.stderr
     copy = shutil.copytree(
-        site.site.folder, tmp_path / "copy", ignore=shutil.ignore_patterns("store*")
+        site.site.folder, tmp_path / "copy", ignore=shutil.ignore_patterns("*-journal")
     )
     elsewhere = run("vsn", "coordinator", "--site", copy, status=1)
     assert "Another coordinator already serves site" in elsewhere.stderr
