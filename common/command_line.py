@@ -1,6 +1,7 @@
 """What the three commands share: exit statuses, signals, and options that carry units."""
 
 import argparse
+import contextlib
 import io
 import logging
 import math
@@ -8,10 +9,12 @@ import os
 import re
 import signal
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NoReturn
 
+from common import units
 from common.errors import InputError
+from common.warning import forget_warnings, warn
 
 DISTRIBUTION = "vsn-camera-network"
 
@@ -19,7 +22,9 @@ FAILED = 1
 BAD_INPUT = 2
 INTERRUPTED = 130
 
-_UNITS_S = {"": 1, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86_400}
+_AMOUNT = r"(\d+(?:\.\d*)?|\.\d+)"
+_SPAN = re.compile(_AMOUNT + r"\s*([a-z]+)(?:\s*,\s+|\s+and\s+|\s*)")
+_NEGATIVE_POINT = re.compile(r"-\.?\d.*[,;]")
 
 
 class CommandError(Exception):
@@ -30,9 +35,11 @@ def run_command(parser: argparse.ArgumentParser, argv: Sequence[str] | None) -> 
     """Call the `action` that the chosen subcommand set as a default."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name may not fit the terminal's encoding
         sys.stdout.reconfigure(errors="backslashreplace")
-    args = parser.parse_args(argv)
+    forget_warnings()
+    args = parser.parse_args(_with_points_attached(sys.argv[1:] if argv is None else argv))
     signal.signal(signal.SIGTERM, _interrupt)
-    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # nohup
+    # Windows has no SIGHUP, and nohup ignores it.
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
         signal.signal(signal.SIGHUP, _interrupt)
     try:
         status = args.action(args) or 0
@@ -60,10 +67,41 @@ def log_to_stderr() -> None:
 
 
 def duration_s(text: str) -> float:
-    match = re.fullmatch(r"(\d+(?:\.\d*)?)\s*([a-z]*)", text.strip().lower())
-    if not match or match[2] not in _UNITS_S or not 0 < float(match[1]) < math.inf:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a duration. Write 90s, 15m, 5h or 2d.")
-    return float(match[1]) * _UNITS_S[match[2]]
+    """Such as 90s, 1h30m or "2 days"."""
+    written = text.strip().lower()
+    bare = re.fullmatch(_AMOUNT, written)
+    spans = [(written, "s")] if bare else _SPAN.findall(written)
+    sizes = [units.SECONDS.get(unit, math.nan) for _, unit in spans]
+    seconds = sum(float(amount) * size for (amount, _), size in zip(spans, sizes, strict=True))
+    in_order = sizes == sorted(set(sizes), reverse=True)
+    if not (bare or not _SPAN.sub("", written)) or not in_order or not 0 < seconds < math.inf:
+        cure = 'Write 90s, 15m, 1h30m, "2 days" or "1 week"'
+        months = "; for months, count the days." if "mo" in written else "."
+        raise argparse.ArgumentTypeError(f"{text!r} is not a duration. {cure}{months}")
+    if bare:
+        warn(f"{text!r} has no unit, so it is taken as {seconds:g} s. Add s, m, h or d to choose.")
+    elif len(spans) == 1 and text.strip().endswith("M"):
+        minutes = f"{seconds / 60:g} minute{'' if spans[0][0] == '1' else 's'}"
+        warn(f"{text!r} is taken as {minutes}. For months, count the days, as in 30d.")
+    return seconds
+
+
+def energy_j(text: str) -> float:
+    """Joules, or such as 100Wh. Zero is allowed."""
+    amount, unit = re.findall(r"(?s)^(.*?)\s*([a-zA-Z]*)$", text.strip())[0]
+    size = 1e6 if unit == "MJ" else units.JOULES.get(unit.lower() or "j", math.nan)
+    with contextlib.suppress(ValueError):
+        if 0 <= (joules := float(amount) * size) < math.inf:
+            return joules
+    charge = unit.lower() in ("ah", "mah")
+    cure = "Multiply amp-hours by volts, and write" if charge else "Write joules, or"
+    raise argparse.ArgumentTypeError(f"{text!r} is not an energy. {cure} such as 100Wh.")
+
+
+def positive_energy_j(text: str) -> float:
+    if joules := energy_j(text):
+        return joules
+    raise argparse.ArgumentTypeError(f"{text!r} is not an energy above 0")
 
 
 def positive_number(text: str) -> float:
@@ -79,6 +117,30 @@ def whole_number(text: str) -> int:
     if not text.isdecimal():
         raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of 0 or more")
     return int(text)
+
+
+def up_to(most: int, least: int = 0) -> Callable[[str], int]:
+    """The type of an option that counts something."""
+
+    def count(text: str) -> int:
+        if not text.isdecimal() or not least <= float(text) <= most:
+            problem = f"{text!r} is not a whole number from {least} to the limit of {most:,}"
+            raise argparse.ArgumentTypeError(problem)
+        return int(text)
+
+    return count
+
+
+def _with_points_attached(words: Sequence[str]) -> list[str]:
+    """`--point -3,4` becomes `--point=-3,4`, or argparse would take the value for an option."""
+    joined: list[str] = []
+    for word in words:
+        after_option = joined and re.fullmatch(r"--[\w-]+", joined[-1]) and "--" not in joined
+        if after_option and _NEGATIVE_POINT.match(word):
+            joined[-1] += f"={word}"
+        else:
+            joined.append(word)
+    return joined
 
 
 def _complain(parser: argparse.ArgumentParser, problem: object, status: int) -> int:

@@ -1,13 +1,17 @@
 """Reading the files that users write, and writing files that survive a power cut."""
 
 import codecs
+import io
 import json
 import os
 import re
+import select
+import stat
 import tomllib
 from pathlib import Path
 from typing import TypeVar
 
+from common import limits
 from common.errors import InputError, in_file
 from common.schema import parse
 from common.strict_json import parse_json
@@ -15,6 +19,12 @@ from common.strict_json import parse_json
 T = TypeVar("T")
 
 SECRET = 0o600
+
+_CHUNK_BYTES = 1 << 16
+_WAIT_FOR_WRITER_S = 3
+_AT_ONCE = getattr(os, "O_NONBLOCK", 0)  # Windows has none
+# The parser's memory grows with the square of a dotted key's length.
+_ENDLESS_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+){100}""")
 
 # UTF-32 comes first because its little-endian mark begins with UTF-16's.
 _MARKS = (
@@ -33,34 +43,62 @@ _TOML_CURES = (
 )
 
 
-def read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path, most_bytes: int = limits.FILE_BYTES) -> bytes:
+    """A device or a pipe has no size to check, so the count is of what is read."""
     try:
-        return path.read_bytes()
+        with in_file(path), open(path, "rb", opener=_open_at_once) as file:
+            status = os.fstat(file.fileno())
+            if status.st_size > most_bytes:
+                raise too_large(most_bytes)
+            if _AT_ONCE and not stat.S_ISREG(status.st_mode):
+                _wait_for_a_writer(file.fileno())
+            return read_at_most(file, most_bytes)
     except OSError as error:
         problem = f"cannot be read ({error.strerror})"
         raise InputError(problem, "Check the path and its permissions.", file=path) from error
 
 
-def read_text(path: Path) -> str:
+def read_at_most(stream: io.BufferedIOBase, most_bytes: int, what: str = "it is") -> bytes:
+    content = io.BytesIO()
+    while chunk := stream.read(_CHUNK_BYTES):
+        if content.tell() + len(chunk) > most_bytes:
+            raise too_large(most_bytes, what)
+        content.write(chunk)
+    return content.getvalue()
+
+
+def too_large(most_bytes: int, what: str = "it is") -> InputError:
+    size = (
+        f"{most_bytes // limits.MB} MB" if most_bytes % limits.MB == 0 else f"{most_bytes:,} bytes"
+    )
+    cure = "Check that it is the right file, or leave out what is not needed."
+    return InputError(f"{what} larger than the limit of {size}", cure)
+
+
+def read_text(path: Path, most_bytes: int = limits.FILE_BYTES) -> str:
     """The file's text with plain line ends, whichever Unicode encoding it was saved in."""
-    return decode_text(read_bytes(path), path)
+    return decode_text(read_bytes(path, most_bytes), path)
 
 
-def decode_text(data: bytes, path: Path) -> str:
-    encoding = _encoding_of(data)
+def decode_text(data: bytes, path: Path, encoding: str | None = None) -> str:
     try:
-        text = data.decode(encoding)
+        text = data.decode(encoding or encoding_of(data))
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         problem = f"the byte 0x{error.object[error.start]:02x} is not Unicode text"
         cure = "Save the file as UTF-8."
         raise InputError(problem, cure, place=f"line {line}", file=path) from error
-    return re.sub(r"\r+\n?", "\n", text).lstrip("\ufeff").rstrip("\x1a")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text.lstrip("\ufeff").rstrip("\x1a")
 
 
 def read_document(path: Path) -> object:
     """The plain data in a JSON or TOML file."""
-    text = read_text(path)
+    return parse_document(read_text(path), path)
+
+
+def parse_document(text: str, path: Path) -> object:
     suffix = path.suffix.lower()
     with in_file(path):
         if not text.strip():
@@ -88,6 +126,8 @@ def write_atomically(path: Path, data: bytes, mode: int = 0o644) -> None:
     except OSError as error:
         draft.unlink(missing_ok=True)
         raise OSError(error.errno, error.strerror, str(path)) from error
+    if not hasattr(os, "O_DIRECTORY"):  # Windows cannot open a folder
+        return
     folder = os.open(path.parent, os.O_RDONLY)
     try:
         os.fsync(folder)
@@ -95,7 +135,18 @@ def write_atomically(path: Path, data: bytes, mode: int = 0o644) -> None:
         os.close(folder)
 
 
-def _encoding_of(data: bytes) -> str:
+def _open_at_once(path: str, flags: int) -> int:
+    return os.open(path, flags | _AT_ONCE)
+
+
+def _wait_for_a_writer(descriptor: int) -> None:
+    """A named pipe that nobody has opened by then reads as empty, and holds nothing up."""
+    if stat.S_ISFIFO(os.fstat(descriptor).st_mode):
+        select.select([descriptor], [], [], _WAIT_FOR_WRITER_S)
+    os.set_blocking(descriptor, True)
+
+
+def encoding_of(data: bytes) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
@@ -104,6 +155,10 @@ def _encoding_of(data: bytes) -> str:
 
 
 def _parse_toml(text: str) -> object:
+    if len(text) > limits.TOML_BYTES:
+        raise too_large(limits.TOML_BYTES, "the TOML is")
+    if _ENDLESS_KEY.search(text):
+        raise InputError("the TOML is nested too deeply", "Flatten it.")
     try:
         return tomllib.loads(text)
     except RecursionError:

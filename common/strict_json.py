@@ -2,11 +2,14 @@
 
 import json
 
+from common import limits
 from common.errors import InputError
 from common.schema import Json
 
 
 def parse_json(text: str | bytes) -> object:
+    if len(text) > limits.JSON_CONTAINERS:
+        _require_few_values(text if isinstance(text, str) else text.decode("latin-1"))
     try:
         return json.loads(text, object_pairs_hook=_without_repeats)
     except json.JSONDecodeError as error:
@@ -20,6 +23,14 @@ def parse_json(text: str | bytes) -> object:
 
 def encode_json(document: Json) -> bytes:
     return json.dumps(document, separators=(",", ":"), allow_nan=False).encode()
+
+
+def _require_few_values(text: str) -> None:
+    """Parsed, a value takes up to thirty times the memory of its text. Marks in strings count."""
+    cure = "Leave out what is not needed. Measured links can go in a table of their own."
+    containers = text.count("[") + text.count("{")
+    limits.require_at_most(containers, limits.JSON_CONTAINERS, "lists and tables", cure)
+    limits.require_at_most(text.count(","), limits.JSON_VALUES, "values", cure)
 
 
 def _without_repeats(pairs: list[tuple[str, object]]) -> Json:

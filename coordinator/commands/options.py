@@ -10,11 +10,16 @@ from pathlib import Path
 from typing import TypeAlias, get_args
 
 from common.command_line import duration_s, whole_number
+from common.errors import InputError
+from common.geo import Origin
+from coordinator.network.points import TypedPoint, parse_origin, parse_point
 from coordinator.planning.rules import MOST_MARGIN, Airtime, PolicyName, Rules, Solver
 from coordinator.site.folder import Site, default_folder
 
 Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"  # noqa: SLF001
 Action = Callable[[argparse.Namespace], int | None]
+
+POINT_HELP = "metres such as -3,4 or, if the site has an origin, degrees such as 51.752N,1.2577W"
 
 
 def add_command(commands: Commands, name: str, action: Action) -> argparse.ArgumentParser:
@@ -95,11 +100,44 @@ def margin(text: str) -> float:
     raise argparse.ArgumentTypeError(f"{text!r} is not a share from 0 to {MOST_MARGIN}. Write 0.3.")
 
 
-def point(text: str) -> list[float]:
-    with contextlib.suppress(ValueError):
-        if len(metres := [float(part) for part in text.split(",")]) in (2, 3):
-            return metres
-    raise argparse.ArgumentTypeError(f"{text!r} is not a point. Write 12.5,80.")
+class Point(list[float]):
+    """Until every command calls `in_metres`, it also serves as the list that `point` gave."""
+
+    def __init__(self, typed: TypedPoint) -> None:
+        super().__init__(() if typed.unit == "degrees" else typed.numbers)
+        self.typed = typed
+
+
+def point(text: str) -> Point:
+    """Metres or degrees. `in_metres` places it, once the site's origin is known."""
+    try:
+        return Point(parse_point(text))
+    except InputError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+
+
+def in_metres(point: Point, origin: Origin | None) -> list[float]:
+    return point.typed.in_metres(origin)
+
+
+def origin(text: str) -> Origin:
+    try:
+        return parse_origin(text)
+    except InputError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+
+
+def add_placing(parser: argparse.ArgumentParser) -> None:
+    """The options that go with a layout: `args.origin` and `args.crs`."""
+    parser.add_argument(
+        "--origin",
+        type=origin,
+        metavar="LAT,LON",
+        help="where x and y are 0, with x to the east (default: the first node given in degrees)",
+    )
+    parser.add_argument(
+        "--crs", metavar="EPSG:N", help="of the layout's eastings and northings, or its x and y"
+    )
 
 
 def remind_of_broker(site: Site) -> None:

@@ -1,106 +1,122 @@
-"""Reads node positions from a table, as testbeds publish them and spreadsheets save them."""
+"""Reads a site's nodes from a spreadsheet, a table of text, or the points on a map."""
 
+import difflib
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 
-from common import files
+from common import limits
 from common.errors import InputError, in_file, suggest
-from common.schema import parse
-from coordinator.network import tables
-from coordinator.network.model import Node
-from coordinator.network.tables import NUMBER, SEPARATORS, Row, split
+from common.geo import Origin
+from common.schema import Json, parse
+from coordinator.network import node_columns, position_columns
+from coordinator.network.model import Network, Node
+from coordinator.network.positions import has_position, read_positions
+from coordinator.network.tables import Row, Table, read_table
 
-COLUMNS = ("id", "x", "y", "z")
-_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_IDS = (
+    *("id", "node_id", "nodeid", "node", "name", "node_name", "camera_id", "camera", "camera_name"),
+    *("label", "title", "sensor_id", "sensor", "mote", "moteid", "station", "point", "feature"),
+)
+_UNHEADED = (("id", "x", "y"), ("id", "x", "y", "z"))
 _SUMMARIES = ("total", "totals", "grand total", "sum", "average", "mean")
-_SHAPE = "Give a header of id, x, y and optionally z, or rows of just those values."
+_SHAPE = (
+    "Give a header of id with x and y, lat and lon, or easting and northing; "
+    "or only rows of id, x, y and optionally z."
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class LayoutOptions:
+    """What the reader of a layout is told beside the file."""
+
+    origin: Origin | None = None
+    crs: str | None = None
+    complete: Callable[[Json], Json] = dict
+    """Adds to the keys that a row gave, before they are checked as a node."""
+    extra: Mapping[str, type] = field(default_factory=dict)
+    """Columns to read although they are not keys of a node, each as bool, str or float."""
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`given` has, by id, the keys that each row really gave. It is None for a network file."""
+
+    network: Network
+    given: dict[str, Json] | None = None
+    extra: dict[str, Json] = field(default_factory=dict)
 
 
 def read_layout(path: Path) -> list[Node]:
-    lines = tables.lines_of(files.read_text(path))
+    return list(table_layout(path, LayoutOptions()).network.nodes)
+
+
+def table_layout(path: Path, options: LayoutOptions, data: bytes | None = None) -> Layout:
+    table = read_table(
+        path, has_position, _SHAPE, most_rows=limits.NODES, unheaded=_UNHEADED, data=data
+    )
     with in_file(path):
-        headed = tables.with_header(lines, {"x", "y"}, _check_header)
-        columns, rows = (headed or _without_header(lines)) if lines else ([], [])
+        id_column = _id_column(table)
+        _refuse_a_misspelt_z(table)
+        rows = list(table)
         if not rows:
             raise InputError("there are no nodes", _SHAPE)
-        cells = [(number, _by_column(number, row, columns)) for number, row in rows]
-        _require_one_decimal_mark(cells)
-        return _nodes(cells)
+        names = _names(rows, id_column)
+        placed = read_positions(table, options.origin, crs=options.crs, choose_origin=True)
+        keys = node_columns.key_columns(table, node_columns.node_keys())
+        extras = node_columns.key_columns(table, options.extra)
+        _require_one_decimal_mark(table, [each.column for each in keys if each.kind is float])
+        nodes, given, extra = [], {}, {}
+        for name, row, point in zip(names, rows, placed.points, strict=True):
+            with row.blamed():
+                given[name] = dict(zip("xyz", point, strict=False))
+                given[name] |= node_columns.values_in(row, keys)
+                extra[name] = node_columns.values_in(row, extras)
+                nodes.append(parse(Node, {"id": name} | options.complete(given[name])))
+        used = [id_column, *placed.columns, *(each.column for each in keys + extras)]
+        table.warn_of_unused(used, _likely_meant(table, used))
+        return Layout(Network(origin=placed.origin, nodes=tuple(nodes)), given, extra)
 
 
-def _check_header(names: Sequence[str], line: int) -> None:
-    """Other columns are passed over, unless one may be a misspelt z."""
-    place = f"line {line}"
-    tables.require_once(names, COLUMNS, line)
-    if "id" not in names:
-        raise InputError("there is no id column", "Call the column of names id.", place=place)
-    for name in names:
-        if "z" not in names and re.fullmatch(r"z+([\W_].*)?|height|alt(itude)?", name):
-            raise InputError(f"unknown column {name!r}", suggest("z", COLUMNS), place=place)
+def _id_column(table: Table) -> str:
+    """A GIS may add an id that it leaves empty, beside the names."""
+    filled = {name for row in table for name, text in row.cells.items() if text}
+    if column := table.find(name for name in _IDS if name in filled) or table.find(_IDS):
+        return column
+    raise InputError("there is no id column", "Call the column of names id.", place=table.place)
 
 
-def _without_header(lines: Sequence[tuple[int, str]]) -> tuple[list[str], list[Row]]:
-    for position, (_, line) in enumerate(lines):
-        for separator in SEPARATORS:
-            first = split(line, separator)
-            if len(first) in (3, 4) and all(NUMBER.fullmatch(cell) for cell in first[1:]):
-                _require_titles(lines[:position], separator)
-                rows = [(n, split(text, separator)) for n, text in lines[position:]]
-                return list(COLUMNS[: len(first)]), rows
-    raise InputError("no line is a header or a node", _SHAPE, place="line 1")
+def _refuse_a_misspelt_z(table: Table) -> None:
+    for name in table.columns:
+        if re.fullmatch(r"z+(_.*)?", name) and not table.find(position_columns.Z):
+            raise InputError(f"unknown column {name!r}", suggest("z", ["z"]), place=table.place)
 
 
-def _require_titles(lines: Sequence[tuple[int, str]], separator: str) -> None:
-    """Passing over a faulty first node, or a header in other words, would misread the file."""
-    for number, line in lines:
-        cells = split(line, separator)
-        tabular = separator != " " and len(cells) > 1
-        if tabular or (len(cells) <= len(COLUMNS) and any(map(NUMBER.fullmatch, cells[1:]))):
-            raise InputError("this is neither a header nor a node", _SHAPE, place=f"line {number}")
-
-
-def _by_column(line: int, row: Sequence[str], columns: Sequence[str]) -> dict[str, str]:
-    place = f"line {line}"
-    given = tables.by_column(line, row, columns)
-    cells = {name: given[name] for name in COLUMNS if name in columns}
-    for name, text in cells.items():
-        if not text:
-            raise InputError(f"{name} is empty", "Fill it in.", place=place)
-        if name != "id":
-            cells[name] = text.replace("\N{MINUS SIGN}", "-")
-            if not NUMBER.fullmatch(cells[name]):
-                cure = "Give metres as a plain number, such as 12.5."
-                raise InputError(f"{name} is {text!r}, not a number", cure, place=place)
-    return cells
-
-
-def _require_one_decimal_mark(cells: Sequence[tuple[int, dict[str, str]]]) -> None:
-    """1,250 is a decimal only where other numbers show that commas are used so."""
-    numbers = [(line, row[name]) for line, row in cells for name in row if name != "id"]
-    commas = [(line, text) for line, text in numbers if "," in text]
-    mixed = any("." in text for _, text in numbers)
-    if commas and (mixed or all(_THOUSANDS.fullmatch(text) for _, text in commas)):
-        line, text = commas[0]
-        problem = f"the comma in {text!r} could mark decimals or thousands"
-        cure = "Use a decimal point throughout, and no thousands separator."
-        raise InputError(problem, cure, place=f"line {line}")
-
-
-def _nodes(cells: Sequence[tuple[int, dict[str, str]]]) -> list[Node]:
-    nodes, line_of = [], dict[str, int]()
-    for line, row in cells:
-        name = row["id"]
+def _names(rows: Sequence[Row], column: str) -> list[str]:
+    place_of: dict[str, str] = {}
+    for row in rows:
+        name = row.text(column)
         if name.lower().rstrip(":") in _SUMMARIES:
             problem = f"{name!r} looks like a spreadsheet's summary, not a node"
-            raise InputError(problem, "Delete the row, or rename the node.", place=f"line {line}")
-        if line_of.setdefault(name, line) != line:
-            problem = f"the id {name!r} is taken by line {line_of[name]}"
-            raise InputError(problem, "Give each node its own id.", place=f"line {line}")
-        metres = {key: float(text.replace(",", ".")) for key, text in row.items() if key != "id"}
-        try:
-            nodes.append(parse(Node, {"id": name, **metres}))
-        except InputError as error:
-            error.place = f"line {line}, {error.place}"
-            raise
-    return nodes
+            raise InputError(problem, "Delete the row, or rename the node.", place=row.place)
+        if place_of.setdefault(name, row.place) != row.place:
+            problem = f"the id {name[:64]!r} is taken by {place_of[name]}"
+            raise InputError(problem, "Give each node its own id.", place=row.place)
+    return list(place_of)
+
+
+def _require_one_decimal_mark(table: Table, numeric: Sequence[str]) -> None:
+    """Positions count too, as evidence: beside 12,5, a battery of 100.000 is not 100."""
+    if any(mark in row.cells[name] for row in table for name in numeric for mark in ".,"):
+        spelt = position_columns
+        placing = (spelt.X, spelt.Y, spelt.EASTING, spelt.NORTHING, spelt.LAT, spelt.LON)
+        table.require_one_decimal_mark([*numeric, *filter(None, map(table.find, placing))])
+
+
+def _likely_meant(table: Table, used: Sequence[str]) -> str:
+    keys = [key for key in node_columns.node_keys() if key not in used]
+    for name in table.columns:
+        if name not in used and (close := difflib.get_close_matches(name, keys, 1, 0.75)):
+            return f" Should {name!r} be {close[0]!r}?"
+    return ""

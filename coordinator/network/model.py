@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Annotated
 
+from common import limits
 from common.errors import InputError, suggest
 from common.geo import Origin
 from common.physics import Costs, Dbm, RadioModel
@@ -31,7 +32,7 @@ class Node:
     idle_w: NonNegative = 0
     sleep_w: NonNegative = 0
     reserve_j: NonNegative = 0
-    heading_deg: float | None = None
+    heading_deg: Annotated[float, between(-360, 360)] | None = None
     """Clockwise from +y."""
     fov_deg: Annotated[float, between(1, 360)] | None = None
     view: Annotated[View, Rule(lambda view: len(view) == _VIEW_NUMBERS, "12 numbers")] | None = None
@@ -41,10 +42,24 @@ class Node:
         if self.sleep_w > self.idle_w:
             problem = f"{self.sleep_w:g} W asleep is more than idle_w, {self.idle_w:g} W"
             raise InputError(problem, "Raise idle_w to at least that.", place="sleep_w")
+        if (self.heading_deg is None) != (self.fov_deg is None):
+            missing = "fov_deg" if self.fov_deg is None else "heading_deg"
+            cure = f"Add {missing}, or leave out both for a camera that sees all round."
+            raise InputError(
+                "a camera's aim needs both heading_deg and fov_deg", cure, place=missing
+            )
+        if self.view and not _spans_the_ground(self.view):
+            cure = "Remove it, and run `vsn node calibrate`."
+            raise InputError("it maps all the ground to one line", cure, place="view")
 
     @property
     def position(self) -> tuple[float, float, float]:
         return self.x, self.y, self.z
+
+
+def _spans_the_ground(view: View) -> bool:
+    a, b, _, c, d, e, _, f, g, h, _, i = view
+    return a * (e * i - f * h) - b * (d * i - f * g) + c * (d * h - e * g) != 0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,6 +89,7 @@ class Network:
     links: tuple[MeasuredLink, ...] = ()
 
     def __post_init__(self) -> None:
+        limits.require_at_most(len(self.nodes), limits.NODES, "nodes", "Split the site in two.")
         require_unique([node.id for node in self.nodes], "nodes")
         names, seen = dict.fromkeys(node.id for node in self.nodes), dict[tuple[str, str], int]()
         for index, link in enumerate(self.links):

@@ -1,63 +1,112 @@
-"""Tables of text, as testbeds publish them and spreadsheets save them."""
+"""Reads a table from any file that holds one. What the file holds decides how, not its name."""
 
-import csv
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from pathlib import Path
+from typing import cast
 
-from common.errors import InputError
+from common import files, limits
+from common.errors import InputError, in_file
+from common.schema import Json
+from common.strict_json import parse_json
+from common.warning import some_of, warn
+from coordinator.network.formats import delimited, maps, packed
+from coordinator.network.formats.old_tables import (
+    NUMBER,
+    by_column,
+    lines_of,
+    require_once,
+    with_header,
+)
+from coordinator.network.formats.table import IsHeader, Row, Table
 
-SEPARATORS = (";", "\t", ",", "|", " ")
-NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE)
+__all__ = [
+    "NUMBER",
+    "Row",
+    "Table",
+    "by_column",
+    "is_packed",
+    "lines_of",
+    "read_table",
+    "require_once",
+    "with_header",
+]
 
-Line = tuple[int, str]
-Row = tuple[int, list[str]]
-
-
-def lines_of(text: str) -> list[Line]:
-    """Those that hold something, with their numbers."""
-    return [
-        (number, line.replace("\xa0", " "))
-        for number, line in enumerate(text.split("\n"), start=1)
-        if line.strip(' \xa0\t\r,;|"') and not line.lstrip().startswith("#")
-    ]
-
-
-def split(line: str, separator: str) -> list[str]:
-    if separator == " ":
-        line = line.replace("\t", " ").strip()
-    try:
-        row = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-    except csv.Error:
-        row = [line]
-    cells = [cell.strip() for cell in row]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
+_OLD_EXCEL_MARK = b"\xd0\xcf\x11\xe0"
+_XML = re.compile(rb"\W{0,100}<(\?xml|!--|!DOCTYPE|(\w+:)?(kml|gpx)\b)")
+_GEOJSON = re.compile(r'"type"\s*:\s*"Feature')
 
 
-def with_header(
-    lines: Sequence[Line], wanted: set[str], check: Callable[[Sequence[str], int], None]
-) -> tuple[list[str], list[Row]] | None:
-    """The columns and rows under the first line that names all of `wanted`. Above is a title."""
-    for position, (number, line) in enumerate(lines):
-        for separator in SEPARATORS:
-            names = [cell.lower() for cell in split(line, separator)]
-            if wanted <= set(names):
-                check(names, number)
-                return names, [(n, split(text, separator)) for n, text in lines[position + 1 :]]
+def read_table(  # noqa: PLR0913
+    path: Path,
+    is_header: IsHeader,
+    shape: str,
+    *,
+    most_rows: int,
+    most_bytes: int = limits.FILE_BYTES,
+    unheaded: Sequence[Sequence[str]] = (),
+    data: bytes | None = None,
+) -> Table:
+    """The rows under the first line whose set of column names passes `is_header`.
+
+    `shape` is the cure for a file that has no such line. `unheaded` gives the columns, for each
+    width that is allowed, of a table with no header. `data` is the content, if it has been read.
+    Rows are checked as they are taken, so take them inside `in_file(path)`.
+    """
+    with in_file(path):
+        data = files.read_bytes(path, most_bytes) if data is None else data
+        if data.startswith(packed.GZIP_MARK):
+            data = packed.gunzipped(data, most_bytes)
+        if data.startswith(_OLD_EXCEL_MARK):
+            problem = "this is an old .xls workbook, or one with a password"
+            raise InputError(problem, "Save it as .xlsx or CSV, without a password.")
+        if data.startswith(packed.ZIP_MARK):
+            table = _zipped_table(data, path, is_header, most_rows, unheaded)
+        elif _is_xml(data):
+            table = maps.xml_table(packed.parse_xml(data), path, most_rows)
+        else:
+            text, data = delimited.decode(data, path), None
+            if not text or text.isspace():
+                raise InputError("the file is empty", shape)
+            table = _geojson_table(text, path, most_rows) or delimited.table_in(
+                text, path, is_header, most_rows, unheaded
+            )
+        if table is None or not is_header(set(table.columns)):
+            raise InputError("no line is a header that names the columns needed", shape)
+        return table
+
+
+def is_packed(data: bytes) -> bool:
+    """Whether it is in one of the formats that are not plain text."""
+    return data.startswith((packed.GZIP_MARK, packed.ZIP_MARK, _OLD_EXCEL_MARK)) or _is_xml(data)
+
+
+def _is_xml(data: bytes) -> bool:
+    return bool(_XML.match(data[:400].replace(b"\0", b"")))
+
+
+def _geojson_table(text: str, path: Path, most_rows: int) -> Table | None:
+    if re.match(r"\s*\{", text) and _GEOJSON.search(text):
+        document = parse_json(text)
+        if maps.is_geojson(document):
+            return maps.geojson_table(cast("Json", document), path, most_rows)
     return None
 
 
-def require_once(names: Sequence[str], among: Sequence[str], line: int) -> None:
-    for name in among:
-        if names.count(name) > 1:
-            problem = f"the column {name!r} is given twice"
-            raise InputError(problem, "Keep one.", place=f"line {line}")
+def _zipped_table(
+    data: bytes, path: Path, is_header: IsHeader, most_rows: int, unheaded: Sequence[Sequence[str]]
+) -> Table | None:
+    members = packed.members_of(data, limits.FILE_BYTES)
+    if "[Content_Types].xml" in members:
+        from coordinator.network.formats import workbook  # noqa: PLC0415 - openpyxl is slow to load
 
-
-def by_column(line: int, row: Sequence[str], columns: Sequence[str]) -> dict[str, str]:
-    if len(row) > len(columns):
-        cure = "Remove the extra value. With decimal commas, separate columns by semicolons."
-        problem = f"{len(row)} values for {len(columns)} columns"
-        raise InputError(problem, cure, place=f"line {line}")
-    return dict.fromkeys(columns, "") | dict(zip(columns, row, strict=False))
+        return workbook.table_in(members, path, is_header, most_rows, unheaded)
+    names = [name for name in members if name.lower().endswith(".kml") and "__MACOSX" not in name]
+    if not names:
+        problem = "this zip is neither an .xlsx workbook nor a KMZ"
+        raise InputError(
+            problem, "Save an .ods as .xlsx or CSV, and export a shapefile as GeoJSON."
+        )
+    if names[1:]:
+        warn(f"read {names[0]!r}, and not {some_of(names[1:])}.", file=path)
+    return maps.xml_table(packed.parse_xml(members[names[0]]), path, most_rows)

@@ -1,26 +1,20 @@
 """Measured links over time, from a k7 trace or from a table that never changes."""
 
-import gzip
-import zlib
-from collections.abc import Iterable, Mapping, Sequence
+import math
+from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 
-from common import files
+from common import limits
 from common.errors import InputError, in_file
-from coordinator.network import tables
-from coordinator.network.link_table import (
-    NodeNames,
-    link_in,
-    read_links,
-    renamed,
-    require_known_rssi,
-)
+from coordinator.network import link_table
+from coordinator.network.link_table import LinkRows, NodeNames
 from coordinator.network.model import MeasuredLink
+from coordinator.network.tables import Row, Table, read_table
 
-_GZIP_MARK = b"\x1f\x8b"
-_COLUMNS = ("datetime", "src", "dst", "channel", "mean_rssi", "pdr")
+_CHANNEL_DIGITS = 4
 _SHAPE = "A k7 trace has a line of JSON, then the columns datetime, src, dst, mean_rssi and pdr."
 
 
@@ -35,70 +29,73 @@ class Trace:
 
 def read_trace(path: Path, ids: Iterable[str] | None, channel: int | None = None) -> Trace:
     """The links among `ids`, or all. Of a trace's channels, the highest is the default."""
-    text = files.decode_text(_unzipped(path), path)
-    lines = tables.lines_of(text)
+    table = read_table(
+        path,
+        link_table.is_links_header,
+        link_table.SHAPE,
+        most_rows=limits.TRACE_ROWS,
+        most_bytes=limits.TRACE_BYTES,
+    )
     with in_file(path):
-        table = tables.with_header(lines, {"src", "dst"}, _check_header)
-        if not table or "datetime" not in table[0]:
-            return Trace(read_links(path, ids, channel, text))
-        if not table[1] or "pdr" not in table[0]:
+        if not table.find(["datetime"]):
+            return Trace(link_table.links_in(table, ids, channel))
+        rssi = link_table.rssi_column(table, ["mean_rssi"])
+        if not table.find(["pdr"]):
             raise InputError("there are no readings", _SHAPE)
-        rows = {line: tables.by_column(line, row, table[0]) for line, row in table[1]}
-        times_s = {line: _seconds(cells["datetime"], line) for line, cells in rows.items()}
-        links = [
-            (line, link_in(cells, "pdr", "mean_rssi", line))
-            for line, cells in _on_channel(rows, channel).items()
-            if cells["src"] and cells["dst"] and cells["pdr"]  # the format lets any be unknown
-        ]
-        if not links:
+        start_s, chosen = _start_and_channel(table, channel)
+        rows = LinkRows(table, "pdr", rssi, None if ids is None else NodeNames(ids))
+        readings, whole = [], False
+        for row in table:
+            if _channel(row) not in (None, chosen):
+                continue
+            if not all(row.cells[name] for name in (*rows.ends, "pdr")):  # the format allows that
+                rows.skip(row, "lacking a src, a dst or a pdr")
+                continue
+            whole = True
+            if link := rows.link_in(row):
+                readings.append((_seconds(row) - start_s, link))
+        if not whole:
             raise InputError("no row gives a src, a dst and a pdr", _SHAPE)
-        if ids is not None:
-            links = renamed(links, NodeNames(ids))
-    start_s = min(times_s.values())
-    return _in_order((times_s[line] - start_s, link) for line, link in links)
+        rows.account()
+    return _in_order(readings)
 
 
-def _unzipped(path: Path) -> bytes:
-    data = files.read_bytes(path)
-    try:
-        return gzip.decompress(data) if data.startswith(_GZIP_MARK) else data
-    except (OSError, EOFError, zlib.error) as error:
-        problem = f"the gzip data is damaged ({error})"
-        raise InputError(problem, "Fetch the file again.", file=path) from error
+def _start_and_channel(table: Table, wanted: int | None) -> tuple[float, int | None]:
+    table.find(["channel"])
+    start_s, counts = math.inf, Counter[int | None]()
+    for row in table:
+        start_s = min(start_s, _seconds(row))
+        counts[_channel(row)] += 1
+    if not counts:
+        raise InputError("there are no readings", _SHAPE)
+    known = sorted(number for number in counts if number is not None)
+    if known and wanted is not None and wanted not in known:
+        cure = f"Give --channel one of {', '.join(map(str, known[:32]))}."
+        raise InputError(f"channel {wanted} was not measured", cure)
+    chosen = max(known, default=0) if wanted is None else wanted
+    readings, cure = counts[chosen] + counts[None], "Cut the trace short."
+    limits.require_at_most(readings, limits.TRACE_READINGS, "readings on one channel", cure)
+    return start_s, chosen
 
 
-def _check_header(names: Sequence[str], line: int) -> None:
-    tables.require_once(names, _COLUMNS, line)
-    if "datetime" in names:
-        require_known_rssi(names, ["mean_rssi"], line)
-
-
-def _seconds(text: str, line: int) -> float:
+def _seconds(row: Row) -> float:
+    text = row.cells["datetime"]
     try:
         moment = datetime.fromisoformat(text)
     except ValueError:
         cure = "Write it as 2018-01-11T16:32:22."
-        raise InputError(f"{text!r} is not a date and time", cure, place=f"line {line}") from None
+        raise InputError(f"{text[:64]!r} is not a date and time", cure, place=row.place) from None
     return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
 
 
-def _on_channel(
-    rows: Mapping[int, dict[str, str]], channel: int | None
-) -> dict[int, dict[str, str]]:
+def _channel(row: Row) -> int | None:
     """A row that names no channel holds for all."""
-    numbers = {}
-    for line, cells in rows.items():
-        if written := cells.get("channel"):
-            if not (digits := written.removesuffix(".0")).isdecimal():
-                problem = f"the channel {written!r} is not a number"
-                raise InputError(problem, "Give 11 to 26, or nothing.", place=f"line {line}")
-            numbers[line] = int(digits)
-    known = sorted(set(numbers.values()))
-    if known and channel is not None and channel not in known:
-        cure = f"Give --channel one of {', '.join(map(str, known))}."
-        raise InputError(f"channel {channel} was not measured", cure)
-    chosen = max(known, default=0) if channel is None else channel
-    return {line: cells for line, cells in rows.items() if numbers.get(line, chosen) == chosen}
+    if not (written := row.cells.get("channel")):
+        return None
+    if not (digits := written.removesuffix(".0")).isdecimal() or len(digits) > _CHANNEL_DIGITS:
+        problem = f"the channel {written[:64]!r} is not a number"
+        raise InputError(problem, "Give 11 to 26, or nothing.", place=row.place)
+    return int(digits)
 
 
 def _in_order(readings: Iterable[tuple[float, MeasuredLink]]) -> Trace:

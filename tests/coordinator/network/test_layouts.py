@@ -59,7 +59,7 @@ def test_a_layout_reads_the_same_however_it_was_saved(tmp_path, text, encoding):
     [
         ("id,x,y\n", "there are no nodes"),
         ("id,x,y\na,1,2\na,3,4", "line 3: the id 'a' is taken by line 2"),
-        ("", "there are no nodes"),
+        ("", "the file is empty"),
         ("id,x,y\na,1,2\nTotal,1,2", "line 3: 'Total' looks like a spreadsheet's summary"),
         ("id,x,y\na,1,NaN", "line 2: y is 'NaN', not a number"),
         ("id,x,y\na,1,1e99", "line 2, y: 1e+99 is not allowed"),
@@ -67,11 +67,10 @@ def test_a_layout_reads_the_same_however_it_was_saved(tmp_path, text, encoding):
         ("id,x,y\na,1,5,2,5", "line 2: 5 values for 3 columns"),
         ("id;x;y\na;1,250;2", "could mark decimals or thousands"),
         ("id;x;y\na;1,5;2.5", "could mark decimals or thousands"),
-        ("id,x,y,z_m\na,1,2,3", "unknown column 'z_m'. Did you mean 'z'?"),
-        ("name,x,y\na,1,2", "line 1: there is no id column"),
-        ("id,lat,lon\na,1,2", "line 1: this is neither a header nor a node"),
-        ("a 1 two\nb 3 4", "line 1: this is neither a header nor a node"),
-        ("id,x,y\nKüche,1,2", "line 2: the byte 0xfc is not Unicode text. Save the file as UTF-8"),
+        ("id,x,y,zz\na,1,2,3", "unknown column 'zz'. Did you mean 'z'?"),
+        ("room,x,y\na,1,2", "line 1: there is no id column"),
+        ("id,across,up\na,1,2", "no line is a header"),
+        ("a 1 two\nb 3 4", "no line is a header"),
     ],
 )
 def test_a_doubtful_layout_is_refused(tmp_path, text, words):
