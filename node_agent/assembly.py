@@ -2,8 +2,10 @@
 
 import logging
 import os
+from functools import partial
 from pathlib import Path
 
+from common.hosting.sandbox import Sandbox, unconfined
 from common.loop import Clock
 from common.timing import Timing
 from node_agent.config import AgentConfig
@@ -14,9 +16,10 @@ from node_agent.drivers.cameras.power_hooks import HookedCamera
 from node_agent.drivers.meters.gauge import Gauge
 from node_agent.drivers.suspend_command import SuspendCommand
 from node_agent.hardware import Hardware
+from node_agent.tasks.abilities import find_abilities
 from node_agent.tasks.cache import DiskCache
-from node_agent.tasks.runner import ProcessRunner, unconfined
-from node_agent.tasks.sandbox import Sandbox
+from node_agent.tasks.runner import ProcessRunner
+from node_agent.tasks.snapshots import photograph
 
 log = logging.getLogger(__name__)
 
@@ -31,7 +34,7 @@ def camera_of(config: AgentConfig) -> CameraDriver:
 def assemble(config: AgentConfig, config_path: Path, clock: Clock) -> tuple[Identity, Hardware]:
     state = Path(config.state_dir)
     meter = None if config.meter is None else registry.build("meter", config.meter)
-    capture = Capture(camera_of(config))
+    capture = Capture(camera_of(config), clock.now)
     radio = registry.build("radio", config.radio)
     cache = DiskCache(state / "bundles", config.trusted_keys, config.cache_kb * 1024)
 
@@ -40,6 +43,8 @@ def assemble(config: AgentConfig, config_path: Path, clock: Clock) -> tuple[Iden
         log.error("This node will relay, and refuse every application. %s", refusal)
     elif not sandbox:
         log.warning("The sandbox is off: applications have all the rights of this agent.")
+
+    launcher = sandbox or unconfined
 
     identity = Identity(
         node=config.node,
@@ -53,7 +58,9 @@ def assemble(config: AgentConfig, config_path: Path, clock: Clock) -> tuple[Iden
         battery=Gauge(config.battery, clock, meter, state / "battery.json"),
         camera=capture,
         radio=radio,
-        runner=ProcessRunner(capture, cache.path, sandbox or unconfined),
+        runner=ProcessRunner(capture, cache.path, launcher),
         cache=cache,
         sleeper=SuspendCommand(config.sleep.command),
+        abilities=frozenset() if refusal else find_abilities(launcher, state / "libraries"),
+        photograph=partial(photograph, capture),
     )

@@ -1,6 +1,7 @@
 """The agent's configuration file."""
 
-from dataclasses import dataclass, field
+import re
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -70,6 +71,10 @@ class AgentConfig:
     radio: dict[str, Any]
     sandbox: SandboxConfig = field(default=SandboxConfig())
     sleep: SleepConfig = field(default=SleepConfig())
+    address: str = ""
+    """The radio's, as enrolled."""
+    bandwidth_bps: float = 0
+    """What the coordinator plans for the radio."""
 
     def __post_init__(self) -> None:
         self.login()
@@ -93,10 +98,20 @@ def load_config(path: Path) -> AgentConfig:
         cure = f"Run `vsn node add` on the server, and copy the file it writes to {enrolment_path}."
         raise InputError("this board is not enrolled", cure, file=path)
     try:
-        return parse(AgentConfig, merged)
+        config = parse(AgentConfig, merged)
     except InputError as error:
         error.file = str(enrolment_path if _blames(error, enrolment) else path)
         raise
+    return _with_remarks(config, files.read_text(enrolment_path)) if enrolment else config
+
+
+def _with_remarks(config: AgentConfig, text: str) -> AgentConfig:
+    """These come as comments, because an older agent refuses a key that it does not know."""
+    if address := re.search(r"(?m)^# address: (\S+)", text):
+        config = replace(config, address=address[1])
+    if bandwidth := re.search(r"(?m)^# bandwidth_bps: (\d+)$", text):
+        config = replace(config, bandwidth_bps=float(bandwidth[1]))
+    return config
 
 
 def _table_in(path: Path) -> Json:

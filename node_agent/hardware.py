@@ -2,21 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
+from common.hosting.records import Picture as Picture  # noqa: PLC0414 - drivers look for it here
 from common.messages import Route, Task
 from node_agent.core.events import Event, Measured
 
 Emit = Callable[[Event], None]
 """Hands the agent an event. Safe from any thread."""
-
-
-class Picture(NamedTuple):
-    """A grey camera frame: one byte a pixel, row by row."""
-
-    width: int
-    height: int
-    pixels: bytes
 
 
 class Battery(Protocol):
@@ -55,7 +48,7 @@ class Radio(Protocol):
 
 
 class Runner(Protocol):
-    """Runs bundles on camera frames. Emits `Produced` and `Exited`."""
+    """Runs bundles on camera frames. Emits `Produced`, `Advanced` and `Exited`."""
 
     def start(self, run: int, task: Task, emit: Emit) -> None: ...
 

@@ -1,28 +1,31 @@
 """Runs each task in a process of its own, and feeds it camera frames."""
 
-import sys
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from contextlib import closing
 from pathlib import Path
+from typing import Protocol
 
+from common.abilities import PILLOW
+from common.hosting.process import HANG_S, TaskError, TaskProcess, setup_of
+from common.hosting.records import Picture
+from common.hosting.sandbox import Launcher, unconfined
 from common.messages import Task
-from node_agent.core.events import Exited, Produced
-from node_agent.drivers.cameras.capture import Capture
-from node_agent.hardware import Emit, Picture
-from node_agent.tasks import host
-from node_agent.tasks.process import TaskError, TaskProcess
+from node_agent.core.events import Advanced, Exited, Produced
+from node_agent.hardware import Emit
 
-HANG_S = 30
-MOST_RESULTS_A_FRAME = 32
+__all__ = ["FrameSource", "Launcher", "ProcessRunner", "unconfined"]
+
 _STOP_CHECK_S = 0.25
-
-Launcher = Callable[[Task, Path], Sequence[str]]
-"""Gives the command that runs a task's bundle."""
+_COPIES_OF_A_PICTURE = 3  # as it is read, unpacked and converted
 
 
-def unconfined(_task: Task, bundle: Path) -> list[str]:
-    return [sys.executable, "-I", "-S", host.__file__, str(bundle.absolute())]
+class FrameSource(Protocol):
+    """Where a runner gets frames. Each task asks on a thread of its own."""
+
+    def next_picture(self, task: Task, after: Picture | None, timeout_s: float) -> Picture | None:
+        """The latest frame, once it is not the one that the task had last."""
 
 
 class ProcessRunner:
@@ -30,12 +33,12 @@ class ProcessRunner:
 
     def __init__(
         self,
-        capture: Capture,
+        source: FrameSource,
         bundle_path: Callable[[str], Path],
         launcher: Launcher,
         hang_s: float = HANG_S,
     ) -> None:
-        self._capture = capture
+        self._source = source
         self._bundle_path = bundle_path
         self._launcher = launcher
         self._hang_s = hang_s
@@ -43,8 +46,7 @@ class ProcessRunner:
 
     def start(self, run: int, task: Task, emit: Emit) -> None:
         self._feeders = {key: each for key, each in self._feeders.items() if each.is_alive()}
-        command = self._launcher(task, self._bundle_path(task.bundle))
-        feeder = _Feeder(run, task, emit, self._capture, lambda: TaskProcess(command, self._hang_s))
+        feeder = _Feeder(run, task, emit, self._source, lambda first: self._spawn(task, first))
         self._feeders[run] = feeder
         feeder.start()
 
@@ -58,16 +60,28 @@ class ProcessRunner:
         for feeder in self._feeders.values():
             feeder.join(_STOP_CHECK_S * 8)
 
+    def _spawn(self, task: Task, first: Picture) -> TaskProcess:
+        """What it takes to read this camera is not the application's to declare."""
+        needs = (*task.needs, PILLOW) if first.form == "jpeg" else task.needs
+        memory_kb = task.memory_kb + _COPIES_OF_A_PICTURE * len(first.pixels) / 1024
+        command = self._launcher.command(["run"], needs, memory_kb, self._bundle_path(task.bundle))
+        return TaskProcess(command, self._hang_s)
+
 
 class _Feeder(threading.Thread):
     def __init__(
-        self, run: int, task: Task, emit: Emit, capture: Capture, spawn: Callable[[], TaskProcess]
+        self,
+        run: int,
+        task: Task,
+        emit: Emit,
+        source: FrameSource,
+        spawn: Callable[[Picture], TaskProcess],
     ) -> None:
         super().__init__(name=f"task-{run}", daemon=True)
         self._run = run
-        self._interval_s = 1 / task.frames_per_s
+        self._task = task
         self._emit = emit
-        self._capture = capture
+        self._source = source
         self._spawn = spawn
         self._stopping = threading.Event()
         self._process: TaskProcess | None = None
@@ -79,35 +93,44 @@ class _Feeder(threading.Thread):
 
     def run(self) -> None:
         try:
-            self._process = self._spawn()
-            try:
-                self._feed(self._process)
-            finally:
-                self._process.close()
+            # The camera's first picture settles the size of frames, which `run` may ask at once.
+            if first := self._next_picture(None):
+                size = first.size_for(self._task.picture_size)
+                with closing(self._spawn(first)) as self._process:
+                    del first
+                    self._process.wait_until_ready()
+                    self._process.set_up(setup_of(self._task, size))
+                    self._feed(self._process)
         except (TaskError, OSError) as error:
-            if not self._stopping.is_set():
-                self._emit(Exited(self._run, str(error)))
+            self._report(str(error))
+        except Exception as error:
+            self._report(f"the node could not feed it ({error!r})")
+            raise
+
+    def _report(self, fault: str) -> None:
+        if not self._stopping.is_set():
+            self._emit(Exited(self._run, fault))
 
     def _feed(self, process: TaskProcess) -> None:
         picture: Picture | None = None
-        results, due_s = 0, time.monotonic()
+        first_s: float | None = None
+        due_s = time.monotonic()
         while not self._stopping.is_set():
-            kind, data = process.receive()
-            if kind == host.WANTED:
-                self._stopping.wait(due_s - time.monotonic())
-                results, due_s = 0, time.monotonic() + self._interval_s
-                if picture := self._next_picture(picture):
-                    process.send(picture)
-            elif kind in (host.JSON, host.BYTES):
-                results += 1
-                if results > MOST_RESULTS_A_FRAME:
-                    raise TaskError(f"it gave over {MOST_RESULTS_A_FRAME} results for one frame")
-                self._emit(Produced(self._run, data, is_json=kind == host.JSON))
-            else:
-                raise TaskError(data.decode(errors="replace") or "it broke the pipe's protocol")
+            taken_s = picture.taken_s if picture else None
+            for data, is_json, attached in process.outputs():
+                state = process.changed_state()
+                self._emit(Produced(self._run, data, is_json, attached, taken_s, state))
+            if picture:
+                self._emit(Advanced(self._run, process.changed_state()))
+            self._stopping.wait(due_s - time.monotonic())
+            due_s = time.monotonic() + 1 / self._task.frames_per_s
+            if picture := self._next_picture(picture):
+                time_s = time.monotonic() if picture.taken_s is None else picture.taken_s
+                first_s = time_s if first_s is None else first_s
+                process.send(picture._replace(taken_s=time_s - first_s))
 
     def _next_picture(self, last: Picture | None) -> Picture | None:
         while not self._stopping.is_set():
-            if picture := self._capture.next_picture(last, _STOP_CHECK_S):
+            if picture := self._source.next_picture(self._task, last, _STOP_CHECK_S):
                 return picture
         return None

@@ -6,6 +6,7 @@ import zlib
 from collections.abc import Generator
 from dataclasses import dataclass
 
+from node_agent.drivers.cameras.capture import CameraDriver
 from node_agent.hardware import Picture
 
 WIDTH, HEIGHT = 160, 120
@@ -15,7 +16,7 @@ _STRIDE = 3
 
 
 @dataclass(frozen=True, kw_only=True)
-class SyntheticCamera:
+class SyntheticCamera(CameraDriver):
     """Each `scene` has its own room and walk."""
 
     scene: str = ""

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Annotated, NamedTuple
 
 from common.schema import between
+from node_agent.drivers.cameras.capture import CameraDriver
 from node_agent.drivers.cameras.v4l2_ctl import POLL_S, StoppedError, V4l2Ctl
 from node_agent.drivers.meters import sysfs
 from node_agent.hardware import Picture
@@ -53,7 +54,7 @@ class V4l2Settings:
         return V4l2Camera(self)
 
 
-class V4l2Camera:
+class V4l2Camera(CameraDriver):
     """A `CameraDriver` that holds the device open only while frames are wanted."""
 
     def __init__(self, settings: V4l2Settings) -> None:

@@ -8,11 +8,12 @@ import pytest
 from PIL import Image
 
 from common import bundles
-from node_agent.core.events import Exited
+from common.hosting.sandbox import unconfined
+from node_agent.core.events import Advanced, Exited
 from node_agent.drivers.cameras.capture import Capture
 from node_agent.drivers.cameras.synthetic import SyntheticCamera
 from node_agent.tasks.cache import DiskCache
-from node_agent.tasks.runner import ProcessRunner, unconfined
+from node_agent.tasks.runner import ProcessRunner
 from tests.support.builders import KEY, TRUSTED, bundle_of, example, task
 from tests.support.commands import all_gone
 from tests.support.waiting import PATIENCE_S, until
@@ -35,7 +36,13 @@ class Board:
         self.runners.append(ProcessRunner(self.capture, self.cache.path, self.launcher, hang_s))
         events = queue.Queue()
         self.runners[-1].start(0, task(bundle, **fields), events.put)
-        return lambda: events.get(timeout=PATIENCE_S)
+
+        def next_event(*, advances=False):
+            while isinstance(event := events.get(timeout=PATIENCE_S), Advanced) and not advances:
+                pass
+            return event
+
+        return next_event
 
     def close(self):
         for runner in self.runners:
@@ -86,11 +93,11 @@ def test_printing_does_not_disturb_results(board):
         ("yield 1 / 0", "ZeroDivisionError (app.py line 2): division by zero"),
         ("yield object()", "not JSON serializable"),
         ("yield float('nan')", "ValueError"),
-        ("return", "returned before"),
-        ("import os; os._exit(3)", "status 3"),
+        ("yield 1", "returned before"),
+        ("import os; yield os._exit(3)", "status 3"),
         ("yield bytes(10**6)", "1,000,000 bytes is over the limit"),
         ("yield from iter(int, 1)", "over 32 results for one frame"),
-        ("import time; next(frames); time.sleep(999)", "it hung"),
+        ("import time; next(frames); yield time.sleep(999)", "it hung"),
     ],
 )
 def test_a_faulty_application_is_stopped_and_explained(board, body, words):

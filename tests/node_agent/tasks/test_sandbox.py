@@ -8,9 +8,10 @@ from pathlib import Path
 import psutil
 import pytest
 
+from common.hosting import host, records
+from common.hosting.process import setup_of
+from common.hosting.sandbox import Sandbox
 from node_agent.core.events import Exited, Produced
-from node_agent.tasks import host
-from node_agent.tasks.sandbox import Sandbox
 from tests.node_agent.tasks.test_runner import Board
 from tests.support import needs
 from tests.support.builders import bundle_of, example, task
@@ -82,7 +83,7 @@ def test_declared_memory_is_granted(board):
     [
         ("yield [bytearray(2**20) for _ in range(9999)]", "MemoryError"),
         ("yield from iter(int, 1)", "over 32 results"),
-        ("import os; os.abort()", "its process"),
+        ("import os; yield os.abort()", "its process"),
         ("next(frames); yield sum(iter(int, 1))", "it hung"),
     ],
 )
@@ -99,9 +100,10 @@ def test_a_task_dies_with_its_agent(board, tmp_path):
     bundle = tmp_path / "spin.vsn"
     bundle.write_bytes(bundle_of(tmp_path / "spin", "def run(_):\n yield 1\n while True: pass"))
     launch = "import subprocess, sys; subprocess.run(sys.argv[1:])"
-    command = [sys.executable, "-c", launch, *board.launcher(task(), bundle)]
-    with subprocess.Popen(command, stdout=subprocess.PIPE) as agent:
-        assert agent.stdout.read(1) == host.JSON
+    command = [sys.executable, "-c", launch, *board.launcher.command(["run"], (), 0, bundle)]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as agent:
+        records.write(agent.stdin, records.SETUP, json.dumps(setup_of(task(), (8, 8))).encode())
+        assert [records.read(agent.stdout) for _ in range(2)] == [b"", b"1"]
         confined = psutil.Process(agent.pid).children(recursive=True)
         agent.kill()
     until(lambda: all_gone(confined), "the task to die")

@@ -9,6 +9,7 @@ import psutil
 import pytest
 
 from node_agent.drivers import registry
+from node_agent.hardware import Picture
 
 STAND_IN = Path(__file__).with_name("fake_v4l2_ctl.py")
 USUAL = {"width": 160, "height": 120, "padding": 0, "rate": 5, "format": "YUYV", "fault": ""}
@@ -69,7 +70,7 @@ def test_pictures_are_the_luma_of_what_the_camera_granted(rig, camera, size, ste
     rig.plug(**camera)
     width, height = size
     rows = [bytes((frame + x * step) % 256 for x in range(width)) for frame in frames]
-    assert rig.take(3) == [(width, height, row * height) for row in rows]
+    assert rig.take(3) == [Picture(width, height, row * height) for row in rows]
 
 
 @pytest.mark.parametrize(
