@@ -3,7 +3,6 @@
 import contextlib
 import logging
 import socket
-import ssl
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,13 +11,13 @@ from typing import Any
 
 from paho.mqtt import client as paho
 
+from common import tls_faults
 from common.broker import Broker
 from common.loop import Loop
 from common.transport import Endpoint, Packet
 
 log = logging.getLogger(__name__)
 
-_LONGEST_RECONNECT_WAIT_S = 8
 _FLUSH_S = 2
 _FIRST_FAILURE_CODE = 0x80
 
@@ -30,6 +29,10 @@ class Tuning:
     keepalive_s: int = 8
     """A dead connection is noticed within twice this, before nodes could seem lost."""
     most_queued: int = 8192
+    reconnect_waits_s: tuple[float, float] = (1, 8)
+    """The first and the longest."""
+    kept_session: bool = False
+    """Whether the broker should hold messages while the client is away."""
 
 
 SERVER = Tuning()
@@ -47,8 +50,8 @@ class MqttTransport:
         on_trouble: Callable[[str], object] = log.warning,
         tuning: Tuning = SERVER,
     ) -> None:
-        self._connect = partial(_Connection, loop, broker, client_id, on_trouble, tuning)
-        self._connection: _Connection | None = None
+        self._connect = partial(Connection, loop, broker, client_id, on_trouble, tuning)
+        self._connection: Connection | None = None
 
     def open(self, endpoint: Endpoint) -> None:
         self._connection = self._connect()
@@ -63,7 +66,9 @@ class MqttTransport:
             self._connection = None
 
 
-class _Connection:
+class Connection:
+    """One paho client, from its start until it is closed."""
+
     def __init__(
         self,
         loop: Loop,
@@ -163,11 +168,12 @@ class _Connection:
 def _new_client(broker: Broker, client_id: str, tuning: Tuning) -> paho.Client:
     versions = getattr(paho, "CallbackAPIVersion", None)
     api: dict[str, Any] = {"callback_api_version": versions.VERSION2} if versions else {}
-    client = paho.Client(client_id=broker.client_id(client_id), **api)
+    client_id = broker.client_id(client_id)
+    client = paho.Client(client_id=client_id, clean_session=not tuning.kept_session, **api)
     # Otherwise an exception in a callback silently ends the network thread.
     client.suppress_exceptions = True
     client.max_queued_messages_set(tuning.most_queued)
-    client.reconnect_delay_set(1, _LONGEST_RECONNECT_WAIT_S)
+    client.reconnect_delay_set(*tuning.reconnect_waits_s)  # type: ignore[arg-type]
     if broker.username:
         client.username_pw_set(broker.username, broker.password)
     if broker.tls:
@@ -178,8 +184,8 @@ def _new_client(broker: Broker, client_id: str, tuning: Tuning) -> paho.Client:
 def _why_unreachable() -> str:
     """The callback is given no reason, but paho calls it while handling the exception."""
     error = sys.exception()
-    if isinstance(error, ssl.SSLCertVerificationError):
-        return f"has a certificate that is not trusted ({error.verify_message})"
+    if fault := tls_faults.explain(error):
+        return fault
     reason = getattr(error, "strerror", None) or error
     return f"cannot be reached ({reason})" if reason else "cannot be reached"
 
