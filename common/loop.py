@@ -7,6 +7,7 @@ import queue
 import threading
 import time
 from collections.abc import Callable
+from functools import partial
 from typing import Protocol
 
 Callback = Callable[[], object]
@@ -26,13 +27,13 @@ class Clock(Protocol):
 class SystemClock:
     """Seconds since `start_s`. It runs on through a suspend, and ignores changes to the date."""
 
-    _SOURCE = getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC)
-
     def __init__(self, start_s: float = 0) -> None:
-        self._offset_s = start_s - time.clock_gettime(self._SOURCE)
+        linux = hasattr(time, "CLOCK_BOOTTIME") and hasattr(time, "clock_gettime")
+        self._read = partial(time.clock_gettime, time.CLOCK_BOOTTIME) if linux else time.monotonic
+        self._offset_s = start_s - self._read()
 
     def now(self) -> float:
-        return time.clock_gettime(self._SOURCE) + self._offset_s
+        return self._read() + self._offset_s
 
     def wall_seconds_until(self, when: float) -> float:
         return when - self.now()

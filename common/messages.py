@@ -136,6 +136,7 @@ class TaskStatus:
     frames: Count | None = None
     sent: Count = 0
     """The `seq` after that of the last result to have left the host."""
+    queued: Count = 0
     dropped: Count = 0
     late_s: NonNegative = 0
     """How long its results wait for its rate."""
@@ -178,10 +179,14 @@ class Report:
     missing: dict[Digest, Fault] = field(default_factory=dict)
     """Bundles that the node needs and lacks, each with the reason if it was refused."""
     counters: dict[Name, Count] = field(default_factory=dict)
+    ended: tuple[TaskStatus, ...] = ()
+    """Tasks that have lately left with results still queued."""
     abilities: tuple[Name, ...] = ()
     fresh_count: bool = False
     """Its count of joules began from nothing but the battery's capacity, as on a new card."""
     meter_fault: Fault = ""
+    radio_fault: Fault = ""
+    sleep_fault: Fault = ""
 
 
 @dataclass(frozen=True, kw_only=True)

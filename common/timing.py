@@ -32,7 +32,18 @@ class Timing:
     longest_retry_s: float = 300
     reassembly_s: float = 30
     """How long a sink keeps the parts of a result that has stopped arriving."""
-
+    handover_s: float = 60
+    """How long a move waits for the old host to send what it has queued."""
+    urgent_handover_s: float = 2
+    """The same, while a fault is costing results."""
+    crossing_s: float = 0.5
+    """How long frames may take to reach a sink."""
+    late_s: float = 10
+    """A result that has waited this long for its task's rate is late."""
+    stall_s: float = 60
+    """How long a task may take no frame, or its results stay away, before that is a fault."""
+    wall_second_s: float = 1
+    """Cameras and people keep wall time, however fast the clock runs."""
     linger_s: float = 5
     """How long a node that may sleep waits for orders after a check-in."""
 

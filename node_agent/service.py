@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 from common import messages
+from common.abilities import SNAPSHOT
 from common.errors import InputError
 from common.loop import Alarm, Loop
-from common.results import Result, encode_result
+from common.results import encode_result
 from common.topics import Topics
 from common.transport import Endpoint, Packet, Transport
 from node_agent.core import events
@@ -31,7 +33,8 @@ class AgentService:
         self._loop = loop
         self._transport = transport
         self._topics = topics
-        self._core = AgentCore(identity, hardware.cache.held())
+        abilities = hardware.abilities | ({SNAPSHOT} if hardware.photograph else set())
+        self._core = AgentCore(identity, hardware.cache.held(), abilities)
         self._farewell = self._uplink(messages.Farewell(boot=identity.boot))
         self._booted_s = loop.now()
         self._alarm = Alarm(loop, lambda: self._handle(events.Tick()))
@@ -84,6 +87,8 @@ class AgentService:
     def _handle(self, event: events.Event) -> None:
         if self._closed:
             return
+        if isinstance(event, events.Produced) and event.taken_s is not None:
+            event = replace(event, taken_s=event.taken_s - self._booted_s)
         for action in self._core.handle(event, self._loop.now() - self._booted_s):
             self._perform(action)
         self._set_alarm()
@@ -100,8 +105,8 @@ class AgentService:
         match action:
             case events.Transmit(frame):
                 hardware.radio.send(frame)
-            case events.Deliver(result):
-                self._deliver(result)
+            case events.Deliver():
+                self._deliver(action)
             case events.Tell(message):
                 self._transport.publish(self._uplink(message))
             case events.Measure():
@@ -114,6 +119,8 @@ class AgentService:
                 hardware.camera.switch_on(self.emit)
             case events.SwitchCamera():
                 hardware.camera.switch_off()
+            case events.Photograph() if hardware.photograph:
+                hardware.photograph(self.emit)
             case events.Start(run, task):
                 hardware.runner.start(run, task, self.emit)
             case events.Stop(run):
@@ -148,10 +155,11 @@ class AgentService:
         cached = events.Cached(store.bundle, cache.held(), fault)
         self._loop.call_soon(lambda: self._handle(cached))
 
-    def _deliver(self, result: Result) -> None:
+    def _deliver(self, deliver: events.Deliver) -> None:
+        result = deliver.result
         topic = self._topics.results(result.owner, result.app, self._node)
         try:
-            packet = Packet(topic, encode_result(result, self._node))
+            packet = Packet(topic, encode_result(result, self._node, deliver.origin))
         except InputError:
             self._handle(events.Dropped("results_malformed"))
             return

@@ -4,13 +4,16 @@ import contextlib
 import secrets
 from collections.abc import Callable
 
+from common import tls_faults
 from common.command_line import CommandError
 from common.errors import InputError
+from common.geo import Origin
 from common.loop import LiveLoop, SystemClock
 from common.mqtt import MqttTransport
-from common.schema import Json
+from common.schema import Json, parse
 from common.strict_json import parse_json
 from common.transport import Endpoint, Packet
+from coordinator.core.records import FINAL_STATES
 from coordinator.requests import api
 from coordinator.site.folder import Site
 
@@ -49,6 +52,11 @@ class Client:
         if not replies:
             if isinstance(request, api.Submit) and not request.dry_run:
                 self._explain_silence(request.app.id, timeout_s)
+            if isinstance(request, api.Extend | api.Update):
+                raise CommandError(
+                    f"There was no verdict within {timeout_s:g} s, and the change may yet be made. "
+                    "Look at `vsn status` before you ask again."
+                )
             raise CommandError(
                 f"No coordinator of site {topics.site!r} answered on {self._site.broker} within "
                 f"{timeout_s:g} s. Start one with `vsn coordinator`, or raise --timeout."
@@ -56,6 +64,24 @@ class Client:
         if not replies[0].get("ok"):
             raise InputError("the coordinator refused the request", str(replies[0].get("error")))
         return replies[0]
+
+    def status(self, timeout_s: float) -> Json:
+        """Every page of it. An application that ends meanwhile is listed once."""
+        page = self.ask(api.GetStatus(id=new_id()), timeout_s)
+        whole, apps = dict(page), {view["id"]: view for view in page["apps"]}
+        while "more" in page:
+            page = Client(self._site).ask(api.GetStatus(id=new_id(), after=page["more"]), timeout_s)
+            whole["nodes"] += page["nodes"]
+            later = {view["id"]: view for view in page["apps"]}
+            apps = later | apps | later  # later pages hold older applications
+        whole.pop("more", None)
+        finished_first = sorted(apps.values(), key=lambda view: view["state"] not in FINAL_STATES)
+        return whole | {"apps": finished_first}
+
+    def origin(self, timeout_s: float) -> Origin | None:
+        """An owner's folder has no network file, so the coordinator is asked."""
+        origin = self.ask(api.GetStatus(id=new_id(), app="-"), timeout_s).get("origin")
+        return parse(Origin, origin) if origin else None
 
     def listen(
         self,
@@ -93,16 +119,24 @@ class Client:
     def _explain_silence(self, app: str, timeout_s: float) -> None:
         """A submission also goes unanswered while it waits in the queue, and is then not lost."""
         with contextlib.suppress(CommandError):
-            Client(self._site).ask(api.GetStatus(id=new_id()), ASK_AGAIN_S)
+            Client(self._site).ask(api.GetStatus(id=new_id(), app=app), ASK_AGAIN_S)
             raise TimeoutError(
                 f"{app} was not decided within {timeout_s:g} s, and may yet be admitted. "
                 "`vsn status` shows it, and `vsn cancel` withdraws it."
             )
 
     def _trouble(self, trouble: str) -> None:
-        if not self._connected:
-            starter = "`vsn-emu up`" if self._site.config.emulated else "the broker"
+        if self._connected:
+            return
+        if tls_faults.is_explained(trouble):
+            raise CommandError(f"{trouble}.")
+        if "refused the login" in trouble:
             raise CommandError(
-                f"{trouble}. Check that {starter} is running, and the broker's address in "
-                f"{self._site.folder / 'site.toml'}."
+                f"{trouble}. Ask the operator whether this login is still enrolled, and whether "
+                "the broker has been reloaded since."
             )
+        starter = "`vsn-emu up`" if self._site.config.emulated else "the broker"
+        raise CommandError(
+            f"{trouble}. Check that {starter} is running, and the broker's address in "
+            f"{self._site.folder / 'site.toml'}."
+        )

@@ -13,6 +13,22 @@ _LINES = {
     "suspend": ("suspended", "{app} ({reason}). {detail}"),
     "resume": ("resumed", "{app}"),
     "task-failed": ("failed", "{app} point {point} on {node}: {fault}"),
+    "move": ("moved", "{app} point {point} from {source} to {target}"),
+    "extend": ("extended", "{app}"),
+    "update": ("updated", "{app}"),
+    "warning": ("warning", "{app} point {point}: {text}"),
+    "warning-cleared": ("cleared", "{app} point {point} is no longer {kind}"),
+    "results-unsent": ("lost", "{count} results of {app} point {point}, still queued on {node}"),
+    "node-released": ("stopped", "{node}, which is not in the network file"),
+    "part-failed": ("failed", "{node} has a {part} fault: {fault}"),
+    "part-mended": ("recovered", "{node} has no {part} fault any more"),
+    "count-restored": (
+        "restored",
+        (
+            "the count of {node} to {energy_j:,.0f} J, which its board had lost. If its battery is "
+            "new too, record that with `vsn node swap`"
+        ),
+    ),
     "node-online": ("online", "{node}"),
     "node-lost": ("lost", "{node}"),
     "twin": ("twin", "{node} has two agents; the later one was told to stop"),
@@ -42,7 +58,11 @@ def span(seconds: float) -> str:
 def tell_event(record: Json) -> list[tuple[str, str]]:
     """A verb and the rest of the line, for each thing that happened."""
     event = record["event"]
-    if event == "admit":
+    if event == "admit" and "hosts" not in record:
+        lines = [("admitted", record["app"])]
+    elif event == "cancel" and "detail" in record:
+        lines = [("cancelled", "{app}. {detail}".format_map(record))]
+    elif event == "admit":
         hosts = ", ".join(record["hosts"][record["app"]])
         how = f"{record['status']}, {record['solve_s']:.2f} s"
         lines = [("admitted", f"{record['app']} on {hosts} ({how})")]
@@ -55,10 +75,7 @@ def tell_event(record: Json) -> list[tuple[str, str]]:
         lines = [(_LINES[event][0].format_map(record), _LINES[event][1].format_map(record))]
     else:
         lines = []
-    lines += [
-        ("moved", "{app} point {point} from {source} to {target}".format_map(move))
-        for move in record.get("moves", ())
-    ]
+    lines += [("moved", _LINES["move"][1].format_map(move)) for move in record.get("moves", ())]
     return [(verb, printable(rest)) for verb, rest in lines]
 
 

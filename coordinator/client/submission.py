@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from common import bundles
-from common.schema import LONGEST_NAME, parse
+from common.schema import LONGEST_NAME, Json, parse
 from coordinator.client.connection import new_id
 from coordinator.requests import api
 from coordinator.requests.application import App
@@ -28,13 +28,14 @@ def check(bundle: bytes) -> Checked:
     return Checked(bundle, manifest_in(bundle))
 
 
-def submission(
+def submission(  # noqa: PLR0913
     checked: Checked,
     app_id: str | None,
     points: Sequence[Sequence[float]],
     lifetime_s: float,
     *,
     dry_run: bool,
+    settings: Json | None = None,
 ) -> api.Submit:
     (bundle, manifest), request_id = checked, new_id()
     fields = {field.name: getattr(manifest, field.name) for field in dataclasses.fields(Demands)}
@@ -44,5 +45,9 @@ def submission(
         App, fields | {"id": app_id or default_id, "points": points, "lifetime_s": lifetime_s}
     )
     return api.Submit(
-        id=request_id, app=app, bundle=base64.b64encode(bundle).decode(), dry_run=dry_run
+        id=request_id,
+        app=app,
+        bundle=base64.b64encode(bundle).decode(),
+        dry_run=dry_run,
+        settings=settings or None,
     )

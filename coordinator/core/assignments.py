@@ -1,24 +1,49 @@
 """Splits a plan into each node's desired state."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
+from dataclasses import dataclass
 
-from common.messages import Assignment, Route, Task
+from common.messages import MAX_MESSAGE_BYTES, Assignment, Route, Task
 from coordinator.core.records import Application
-from coordinator.planning.plan import Plan
+from coordinator.network.model import Node
+from coordinator.planning.plan import Placement, Plan
 from coordinator.planning.topology import Topology
+
+# With the longest names and faults, in an assignment or in a report.
+_TASK_BYTES = 1000
+
+
+@dataclass(frozen=True)
+class Proposal:
+    """A plan that is being prepared while another runs."""
+
+    plan: Plan
+    amended: Application | None = None
+    """An application as it will be under that plan."""
+    paused: frozenset[Placement] = frozenset()
+    """Tasks that are about to leave their hosts."""
 
 
 def roles(
-    topology: Topology, plan: Plan, proposal: Plan | None, apps: Mapping[str, Application]
+    topology: Topology,
+    plan: Plan,
+    proposal: Proposal | None,
+    apps: Mapping[str, Application],
+    dating_sinks: Container[str],
 ) -> dict[str, Assignment]:
     """Run `plan`, and get ready for `proposal`. Boot and revision are left blank."""
     tasks: dict[str, list[Task]] = defaultdict(list)
     sends_until_s: dict[str, float] = {}
-    for app, point, host in plan.placements():
-        tasks[host].append(_task(apps[app], point))
-        for node in plan.path(host):
+    dating: set[str] = set()
+    for placement in plan.placements():
+        app, point, host = placement
+        paused = proposal is not None and placement in proposal.paused
+        tasks[host].append(_task(apps[app], point, topology.nodes[host], paused=paused))
+        for node in (path := plan.path(host)):
             sends_until_s[node] = max(apps[app].ends_s, sends_until_s.get(node, apps[app].ends_s))
+        if path[-1] in dating_sinks:
+            dating.add(host)
 
     preparing = bundles_to_prepare(plan, proposal, apps) if proposal else {}
     return {
@@ -32,22 +57,40 @@ def roles(
             else None,
             standby=node in preparing,
             prefetch=tuple(sorted(preparing.get(node, ()))),
+            dated_results=node in dating,
+            origin=topology.network.origin if node in topology.sinks else None,
         )
         for node in topology.nodes
     }
 
 
 def bundles_to_prepare(
-    plan: Plan, proposal: Plan, apps: Mapping[str, Application]
+    plan: Plan, proposal: Proposal, apps: Mapping[str, Application]
 ) -> dict[str, set[str]]:
     """The nodes that must be ready before a switch: new hosts, and new relays, which need none."""
-    needs: dict[str, set[str]] = {node: set() for node in proposal.woken_since(plan)}
-    for app, _, host in proposal.placed_since(plan):
-        needs.setdefault(host, set()).add(apps[app].bundle)
+    needs: dict[str, set[str]] = {node: set() for node in proposal.plan.woken_since(plan)}
+    held, coming = set(plan.placements()), _as_proposed(proposal, apps)
+    for placement in proposal.plan.placements():
+        bundle = coming[placement.app].bundle
+        if placement not in held or bundle != apps[placement.app].bundle:
+            needs.setdefault(placement.host, set()).add(bundle)
     return needs
 
 
-def _task(application: Application, point: int) -> Task:
+def overfull_hosts(proposal: Proposal, apps: Mapping[str, Application]) -> list[str]:
+    """Those whose tasks would not fit in one message."""
+    sizes: dict[str, int] = defaultdict(int)
+    coming = _as_proposed(proposal, apps)
+    for app, _, host in proposal.plan.placements():
+        sizes[host] += _TASK_BYTES + len(coming[app].settings) + (coming[app].spec.state_bytes or 0)
+    return [host for host, size in sizes.items() if size > MAX_MESSAGE_BYTES]
+
+
+def _as_proposed(proposal: Proposal, apps: Mapping[str, Application]) -> Mapping[str, Application]:
+    return {**apps, proposal.amended.id: proposal.amended} if proposal.amended else apps
+
+
+def _task(application: Application, point: int, host: Node, *, paused: bool) -> Task:
     spec = application.spec
     return Task(
         owner=application.owner,
@@ -59,6 +102,15 @@ def _task(application: Application, point: int) -> Task:
         power_w=spec.power_w,
         frames_per_s=application.frames_per_s,
         until_s=application.ends_s,
+        admission=application.order,
+        position=spec.points[point],
+        view=host.view or (),
+        needs=spec.needs or (),
+        colour=application.colour,
+        picture_size=application.picture_size,
+        settings=application.settings,
+        state_bytes=spec.state_bytes or 0,
+        paused=paused,
     )
 
 

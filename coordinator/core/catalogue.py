@@ -3,6 +3,7 @@
 import itertools
 from collections import deque
 
+from coordinator.core.amendment import Amendment
 from coordinator.core.records import FINAL_STATES, Application, Memory, State
 from coordinator.planning.problem import Reason
 
@@ -21,6 +22,8 @@ class Catalogue:
         self.bundles = dict(memory.bundles)
         self.trials: deque[Application] = deque()
         """Questions of whether an application would fit. They are never saved."""
+        self.amendments: deque[Amendment] = deque()
+        self._with_new_states: set[str] = set()
         self._unsaved_apps: dict[str, Application | None] = {}
         self._unsaved_bundles: dict[str, bytes | None] = {}
         self._order = itertools.count(apps[-1].order + 1 if apps else 1)
@@ -30,7 +33,9 @@ class Catalogue:
         return bool(self._unsaved_apps)
 
     def take_unsaved(self) -> tuple[dict[str, Application | None], dict[str, bytes | None]]:
-        unsaved = self._unsaved_apps, self._unsaved_bundles
+        states = {name: self.live[name] for name in self._with_new_states & self.live.keys()}
+        self._with_new_states.clear()
+        unsaved = states | self._unsaved_apps, self._unsaved_bundles
         self._unsaved_apps, self._unsaved_bundles = {}, {}
         return unsaved
 
@@ -44,8 +49,25 @@ class Catalogue:
         application.order = next(self._order)
         self.finished.pop(application.id, None)
         self.live[application.id] = self._unsaved_apps[application.id] = application
-        if application.bundle not in self.bundles:
-            self.bundles[application.bundle] = self._unsaved_bundles[application.bundle] = bundle
+        self._keep_bundle(application.bundle, bundle)
+
+    def add_amendment(self, amendment: Amendment, bundle: bytes | None = None) -> None:
+        self.amendments.append(amendment)
+        if bundle:
+            self._keep_bundle(amendment.bundle, bundle)
+
+    def finish_amendment(self, *, apply: bool) -> None:
+        amendment = self.amendments.popleft()
+        if apply:  # in place, since others may wait that concern the same application
+            vars(amendment.application).update(vars(amendment.applied()))
+            self.set_state(amendment.application, "running")
+        self._drop_unused_bundles()
+
+    def keep_task_state(self, application: Application, point: int, state: str) -> None:
+        """It is saved with whatever is saved next."""
+        if application.task_states.get(str(point)) != state:
+            application.task_states[str(point)] = state
+            self._with_new_states.add(application.id)
 
     def add_trial(self, application: Application) -> None:
         self.trials.append(application)
@@ -66,14 +88,22 @@ class Catalogue:
             self._retire(application)
 
     def _retire(self, application: Application) -> None:
-        application.order = next(self._order)
+        application.order, application.task_states = next(self._order), {}
         self.finished[application.id] = self.live.pop(application.id)
         if len(self.finished) > FINISHED_KEPT:
             oldest = next(iter(self.finished))
             del self.finished[oldest]
             self._unsaved_apps[oldest] = None
+        self._drop_unused_bundles()
+
+    def _keep_bundle(self, digest: str, bundle: bytes) -> None:
+        if digest not in self.bundles:
+            self.bundles[digest] = self._unsaved_bundles[digest] = bundle
+
+    def _drop_unused_bundles(self) -> None:
         declined = [each for each in self.finished.values() if each.declined]
         needed = {each.bundle for each in [*self.live.values(), *declined[-DECLINED_BUNDLES_KEPT:]]}
+        needed.update(amendment.bundle for amendment in self.amendments)
         for digest in self.bundles.keys() - needed:
             del self.bundles[digest]
             self._unsaved_bundles[digest] = None

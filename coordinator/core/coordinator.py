@@ -38,15 +38,19 @@ class CoordinatorCore:
         match event:
             case events.Heard(node, message) if node in self.site.members:
                 return self._nodes.heard(self.site.members[node], message, now)
-            case events.Heard():
-                self.site.count(malformed=1)
+            case events.Heard(node, message):
+                return self._nodes.heard_stranger(node, message, now)
+            case events.Arrivals():
+                self.site.health.note_arrivals(event.tasks, now)
+            case events.DateStepped(offset_s):
+                return [*self.site.set_date(offset_s)]
             case events.Requested(owner, request):
                 return self._requests.serve(owner, request, now)
             case events.Solved():
                 return self._scheduler.solved(event, now)
             case events.Connected():
                 self._scheduler.allow_time(now)
-                return self._nodes.connected(now)
+                return self._requests.cancel_revoked(now) + self._nodes.connected(now)
             case events.Disconnected():
                 self._nodes.disconnected()
         return []

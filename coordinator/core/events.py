@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from common.messages import Assignment, Chunk, Dismiss, Uplink
-from common.schema import Json
+from common.schema import Count, Json, Name
 from coordinator.core.records import Application, Changes
 from coordinator.planning.problem import Decision, Problem
 from coordinator.requests.api import Request
@@ -43,12 +43,37 @@ class Solved:
     solve_s: float
 
 
+@dataclass(frozen=True, kw_only=True)
+class Arrived:
+    """The latest of a task's results to have reached the archive."""
+
+    app: Name
+    point: Count
+    host: Name
+    run: Count | None = None
+    seq: Count
+
+
+@dataclass(frozen=True, kw_only=True)
+class Arrivals:
+    """The archive's pulse. Without it, nothing is known of what arrives."""
+
+    tasks: tuple[Arrived, ...] = ()
+
+
+@dataclass(frozen=True)
+class DateStepped:
+    """The date is now this far ahead of the core's time."""
+
+    offset_s: float
+
+
 @dataclass(frozen=True)
 class Tick:
     """Time has passed."""
 
 
-Event = Connected | Disconnected | Heard | Requested | Solved | Tick
+Event = Connected | Disconnected | Heard | Requested | Solved | Arrivals | DateStepped | Tick
 
 
 @dataclass(frozen=True)
@@ -95,7 +120,15 @@ class Announce:
     owner: str | None = None
 
 
-Action = Save | Send | CallRoll | Reply | Solve | Announce
+@dataclass(frozen=True)
+class Notice:
+    """Tell one owner alone what the event log holds in another form."""
+
+    record: Json
+    owner: str
+
+
+Action = Save | Send | CallRoll | Reply | Solve | Announce | Notice
 
 
 def announce(now: float, event: str, /, **fields: object) -> Announce:

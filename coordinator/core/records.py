@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from common.messages import Swap
+from common.timing import Timing
 from coordinator.planning.problem import Reason
 from coordinator.requests.application import App
 
@@ -29,6 +30,14 @@ class Application:
     asked_s: float = 0
     override_id: str = ""
     """The operator's request that it be admitted, though it was declined."""
+    colour: bool = False
+    picture_size: tuple[int, ...] = ()
+    settings: str = ""
+    """What its owner has changed of the manifest's, as JSON."""
+    task_states: dict[str, str] = field(default_factory=dict)
+    """The latest `task.state` of each point that has one."""
+    amended_by: tuple[str, ...] = ()
+    """The latest requests that extended or updated it, so that a repeat does nothing."""
 
     @property
     def id(self) -> str:
@@ -38,11 +47,20 @@ class Application:
     def declined(self) -> bool:
         return self.reason is not None and self.reason.cause == "declined"
 
+    @property
+    def load(self) -> App:
+        """What plans count: its own demands, and its state in every report of its hosts."""
+        spec = self.spec
+        if not (size := spec.state_bytes):
+            return spec
+        rate_bps = spec.rate_bps + math.ceil(8 * size / Timing.heartbeat_s)
+        return replace(spec, rate_bps=rate_bps, memory_kb=spec.memory_kb + size / 1024)
+
     def remainder(self, now: float) -> App:
         """What is left to run."""
         if self.ends_s == math.inf:
-            return self.spec
-        return replace(self.spec, lifetime_s=self.ends_s - now)
+            return self.load
+        return replace(self.load, lifetime_s=self.ends_s - now)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,6 +76,7 @@ class NodeRecord:
     """How long it has yet to sleep."""
     drained: bool = False
     swap: Swap | None = None
+    abilities: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -79,6 +98,8 @@ class SiteRecord:
     nodes: dict[str, NodeRecord] = field(default_factory=dict)
     totals: dict[str, int] = field(default_factory=dict)
     horizon: Horizon | None = None
+    date_offset_s: float = 0
+    """The date less the coordinator's time, which does not follow when the date is stepped."""
 
 
 @dataclass(frozen=True)

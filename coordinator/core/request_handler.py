@@ -1,23 +1,25 @@
 """Answers requests."""
 
+import json
 from dataclasses import replace
 
-from common import bundles
 from common.errors import InputError, suggest
-from common.messages import Swap
-from coordinator.core import views
-from coordinator.core.events import Action, Reply, announce, notify
+from coordinator.core import intake, views
+from coordinator.core.amendment import Amendment
+from coordinator.core.events import Action, Reply, notify
 from coordinator.core.jobs.arrival import waiting_for
-from coordinator.core.nodes.member import Member
+from coordinator.core.maintenance import maintain
 from coordinator.core.records import Application
 from coordinator.core.settings import Settings
 from coordinator.core.site_state import SiteState
+from coordinator.core.status import status
 from coordinator.requests import api
 from coordinator.requests.api import OPERATOR
+from coordinator.requests.application import LONGEST_LIFETIME_S
 from coordinator.requests.manifest import manifest_in
 
 MOST_QUEUED = 256
-MOST_TRIALS = 16
+MOST_TRIALS = MOST_AMENDMENTS = 16
 
 
 class RequestHandler:
@@ -25,8 +27,7 @@ class RequestHandler:
 
     def __init__(self, site: SiteState, settings: Settings) -> None:
         self._site = site
-        self._key = settings.key
-        self._trusted_keys = {bundles.public_key(settings.key), *settings.owner_keys}
+        self._settings = settings
 
     def serve(self, owner: str, request: api.Request, now: float) -> list[Action]:
         try:
@@ -40,20 +41,32 @@ class RequestHandler:
                 case api.Cancel():
                     return self._cancel(owner, request, now)
                 case api.GetStatus():
-                    return [Reply(owner, request.id, views.status(self._site, owner, now))]
-                case api.SwapBattery() | api.Drain():
-                    return self._maintain(owner, request, now)
-            raise InputError("this request is not served", "Upgrade the coordinator.")  # noqa: TRY301
+                    return [Reply(owner, request.id, status(self._site, owner, request, now))]
+                case api.SwapBattery() | api.Drain() | api.TakeSnapshot():
+                    return maintain(self._site, owner, request, now)
+                case api.Extend() | api.Update():
+                    return self._amend(owner, request, now)
         except InputError as error:
             return [Reply(owner, request.id, api.refusal(error))]
 
+    def cancel_revoked(self, now: float) -> list[Action]:
+        """An owner who has been removed must not go on watching."""
+        site, owners = self._site, self._settings.owners
+        known = None if owners is None else {*owners, OPERATOR}
+        revoked = [
+            each for each in site.catalogue.live.values() if known and each.owner not in known
+        ]
+        for application in revoked:
+            site.catalogue.set_state(application, "cancelled")
+        told = [notify(now, "cancel", each, detail="Its owner was removed.") for each in revoked]
+        return [*site.drop_finished(now), *told] if revoked else []
+
     def _submit(self, owner: str, request: api.Submit, now: float) -> list[Action]:
         catalogue = self._site.catalogue
-        bundle = api.from_base64(request.bundle)
-        bundles.verify(bundle, self._trusted_keys)
-        frames_per_s = manifest_in(bundle).frames_per_s
-        bundle = bundles.countersign(bundle, self._key)
-        new = Application(request.app, owner, request.id, bundles.digest_of(bundle), frames_per_s)
+        bundle, manifest = intake.accept_bundle(request.bundle, self._settings)
+        spec = replace(request.app, **intake.needs_of(request.app, manifest))
+        program = intake.program_of(bundle, manifest, request.settings or {})
+        new = Application(spec, owner, request.id, **program)
         new.asked_s, known = now, catalogue.find(new.id)
         if known and known.owner == owner and self._repeats(new, known):
             verdict = Reply(owner, request.id, views.verdict(self._site, known, now))
@@ -67,7 +80,7 @@ class RequestHandler:
         return []
 
     def _repeats(self, new: Application, known: Application) -> bool:
-        alike = (new.spec, new.bundle) == (known.spec, known.bundle)
+        alike = (new.spec, new.bundle, new.settings) == (known.spec, known.bundle, known.settings)
         return new.request_id == known.request_id or (
             alike and known.id in self._site.catalogue.live
         )
@@ -104,12 +117,7 @@ class RequestHandler:
 
     def _cancel(self, owner: str, request: api.Cancel, now: float) -> list[Action]:
         site = self._site
-        application = site.catalogue.find(request.app)
-        if application is None or owner not in (application.owner, OPERATOR):
-            live = site.catalogue.live.values()
-            theirs = [each.id for each in live if owner in (each.owner, OPERATOR)]
-            cure = suggest(request.app, theirs) if theirs else "`vsn status` lists applications."
-            raise InputError(f"{owner} has no application called {request.app!r}", cure)
+        application = self._theirs(owner, request.app)
         actions: list[Action] = []
         waiting = [(owner, request.id)]
         if application.state == "queued":
@@ -120,36 +128,54 @@ class RequestHandler:
         verdict = views.verdict(site, application, now)
         return actions + [Reply(who, request_id, verdict) for who, request_id in waiting]
 
-    def _maintain(
-        self, owner: str, request: api.SwapBattery | api.Drain, now: float
-    ) -> list[Action]:
-        site, member = self._site, self._member(owner, request.node)
-        if isinstance(request, api.Drain):
-            member.set_drained(drained=request.drained)
-            told = announce(now, "drain" if request.drained else "undrain", node=request.node)
+    def _amend(self, owner: str, request: api.Extend | api.Update, now: float) -> list[Action]:
+        catalogue, application = self._site.catalogue, self._theirs(owner, request.app)
+        if request.id in application.amended_by:
+            return [Reply(owner, request.id, views.amended(self._site, application, None, now))]
+        if any((owner, request.id) == (a.asker, a.request_id) for a in catalogue.amendments):
+            return []
+        if application.state not in ("running", "suspended"):
+            cure = "Wait for its verdict." if application.state == "queued" else "Submit it again."
+            raise InputError(f"{application.id} is {application.state}", cure)
+        if len(catalogue.amendments) >= MOST_AMENDMENTS:
+            raise InputError(f"{MOST_AMENDMENTS} changes are queued", "Ask again later.")
+        if isinstance(request, api.Update):
+            self._update(application, owner, request)
+            return []
+        waiting_s = sum(a.longer_s for a in catalogue.amendments if a.application is application)
+        if application.spec.lifetime_s + waiting_s + request.by_s > LONGEST_LIFETIME_S:
+            raise InputError("it would last over 30 years", "Extend it by less.", place="by_s")
+        catalogue.add_amendment(Amendment("extend", application, owner, request.id, request.by_s))
+        return []
+
+    def _update(self, application: Application, owner: str, request: api.Update) -> None:
+        """Earlier settings stay, as far as the code still has them."""
+        catalogue = self._site.catalogue
+        if any(a.kind == "update" and a.application is application for a in catalogue.amendments):
+            raise InputError(f"an update of {application.id} is under way", "Wait for its verdict.")
+        if request.bundle:
+            bundle, manifest = intake.accept_bundle(request.bundle, self._settings)
         else:
-            swap = Swap(id=request.id, energy_j=_new_energy_j(member, request))
-            member.swap_battery(swap)
-            told = announce(now, "swap", node=request.node, energy_j=swap.energy_j)
-        site.triggers.review_by(now)
-        site.save_soon()
-        sends = site.assign(request.node)
-        body = {"ok": True, "node": views.node_view(site, member, now)}
-        return [*sends, told, Reply(owner, request.id, body)]
+            bundle = catalogue.bundles[application.bundle]
+            manifest = manifest_in(bundle)
+        demands = intake.demands_of(manifest) if request.bundle else {}
+        held = max(map(len, application.task_states.values()), default=0)
+        if request.bundle and manifest.state_bytes and held > manifest.state_bytes:
+            cure = "Raise state_bytes, or cancel it and submit it afresh."
+            raise InputError(f"its tasks hold {held:,} bytes of state", cure)
+        earlier = json.loads(application.settings or "{}")
+        kept = {key: value for key, value in earlier.items() if key in manifest.settings}
+        program = intake.program_of(bundle, manifest, kept | (request.settings or {}))
+        amendment = Amendment("update", application, owner, request.id, 0, demands, program)
+        catalogue.add_amendment(amendment, bundle)
 
-    def _member(self, owner: str, node: str) -> Member:
-        if owner != OPERATOR:
-            raise InputError("only the operator looks after nodes", "Use the site's own folder.")
-        if node not in self._site.members:
-            raise InputError(f"there is no node {node!r}", suggest(node, self._site.members))
-        return self._site.members[node]
-
-
-def _new_energy_j(member: Member, request: api.SwapBattery) -> float:
-    node = member.node
-    if node.sink:
-        raise InputError(f"{node.id} is a sink, which has no battery", "Name another node.")
-    if (request.energy_j or 0) > node.energy_j:
-        problem = f"the battery of {node.id} holds at most {node.energy_j:,.0f} J"
-        raise InputError(problem, "For a larger one, enrol the node again.", place="energy_j")
-    return node.energy_j if request.energy_j is None else request.energy_j
+    def _theirs(self, owner: str, app: str) -> Application:
+        catalogue = self._site.catalogue
+        application = catalogue.find(app)
+        if application is None or owner not in (application.owner, OPERATOR):
+            theirs = [
+                each.id for each in catalogue.live.values() if owner in (each.owner, OPERATOR)
+            ]
+            cure = suggest(app, theirs) if theirs else "`vsn status` lists applications."
+            raise InputError(f"{owner} has no application called {app!r}", cure)
+        return application

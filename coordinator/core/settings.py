@@ -19,6 +19,10 @@ class Settings:
     rules: Rules = field(default_factory=Rules)
     timing: Timing = field(default_factory=Timing)
     owner_keys: Collection[str] = ()
+    owners: Collection[str] | None = None
+    """Those who are enrolled, if that is known. The applications of others are cancelled."""
+    real_tasks: bool = True
+    """Modelled tasks take no frames and keep no state, so there is none to check or hand over."""
     throttled: bool = True
     """Rates mean nothing in virtual time, where an instant can hold any number of messages."""
     stored: bool = True

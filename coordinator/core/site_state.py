@@ -4,13 +4,17 @@ import itertools
 import math
 from collections import Counter, defaultdict
 from collections.abc import Collection, Container, Iterable
+from dataclasses import replace
 
-from coordinator.core.assignments import roles
+from common.abilities import DATED_RESULTS
+from coordinator.core.assignments import Proposal, roles
 from coordinator.core.catalogue import Catalogue
 from coordinator.core.demand_history import DemandHistory
-from coordinator.core.events import Save, Send
+from coordinator.core.events import Notice, Save, Send
 from coordinator.core.nodes.link_quality import LinkQuality
 from coordinator.core.nodes.member import Member
+from coordinator.core.nodes.snapshots import Snapshots
+from coordinator.core.nodes.task_health import TaskHealth
 from coordinator.core.records import Application, Changes, Memory, NodeRecord, SiteRecord
 from coordinator.core.settings import Settings
 from coordinator.core.triggers import Triggers
@@ -46,7 +50,11 @@ class SiteState:
         self.demand = DemandHistory(self.rules, saved.horizon, now)
         self.totals = Counter(saved.totals)
         self.plan = self._what_remains_of(Plan(saved.hosts, saved.routes))
-        self.proposal: Plan | None = None
+        self.proposal: Proposal | None = None
+        self.real_tasks = settings.real_tasks
+        self.health = TaskHealth(self.timing)
+        self.snapshots = Snapshots()
+        self.date_offset_s = saved.date_offset_s
         self._stored, self._save_s = settings.stored, now
         self._switch_to(self.plan, saved.t)
 
@@ -72,12 +80,13 @@ class SiteState:
             nodes={name: member.record(now) for name, member in self.members.items()},
             totals=dict(self.totals),
             horizon=self.demand.horizon,
+            date_offset_s=self.date_offset_s,
         )
         self._save_s = now + SAVE_EVERY_S
         return [Save(Changes(record, *catalogue.take_unsaved()))]
 
     def problem(
-        self, applications: Iterable[Application], now: float, without: Container[str] = ()
+        self, applications: Iterable[Application], now: float, without: Container[str | None] = ()
     ) -> Problem:
         nodes = {
             name: member.state(now)
@@ -88,6 +97,8 @@ class SiteState:
         }
         apps = {application.id: application.remainder(now) for application in applications}
         failed = self.links.failed(now)
+        if mute := {name for name in nodes if self.members[name].mute}:
+            failed |= {hop for hop in self.topology.link_between if not mute.isdisjoint(hop)}
         failed |= self._avoidable(nodes, failed, now)
         return Problem(self.topology, nodes, apps, self.plan, self.rules, failed)
 
@@ -99,14 +110,14 @@ class SiteState:
         self.triggers.review_by(now)
         return self._switch_to(self.plan, now)
 
-    def propose(self, proposal: Plan | None) -> list[Send]:
+    def propose(self, proposal: Proposal | None) -> list[Send]:
         """Have nodes get ready for a plan, or stand down."""
         if proposal is self.proposal:
             return []
         self.proposal = proposal
-        return self._reassign()
+        return self.reassign()
 
-    def commit(self, plan: Plan, now: float) -> list[Send]:
+    def commit(self, plan: Plan, now: float) -> list[Send | Notice]:
         costs = self.topology.network.costs
         woken, moves = plan.woken_since(self.plan), plan.moves_since(self.plan)
         for node in woken:
@@ -115,7 +126,16 @@ class SiteState:
             self.members[placement.host].forecast.owe(costs.move_j)
         self.totals.update(moves=len(moves), activations=len(woken))
         self.proposal = None
-        return self._switch_to(plan, now)
+        live = self.catalogue.live
+        told = [
+            Notice({"t": now, "event": "move", **m._asdict()}, live[m.app].owner) for m in moves
+        ]
+        return [*self._switch_to(plan, now), *told]
+
+    def set_date(self, offset_s: float) -> list[Send]:
+        self.date_offset_s = offset_s
+        self.save_soon()
+        return self.reassign()
 
     def drop_finished(self, now: float) -> list[Send]:
         """Routes stand, less those that now carry nothing."""
@@ -123,11 +143,18 @@ class SiteState:
             self.triggers.review_by(now)
         if POLICIES[self.rules.policy].replans_at_an_ending:
             self.triggers.ask_for_rebalance()
-        self.proposal = self.proposal and self.proposal.only(self.catalogue.live)
+        if proposal := self.proposal:
+            self.proposal = replace(proposal, plan=proposal.plan.only(self.catalogue.live))
         return self._switch_to(self.plan.only(self.catalogue.live), now)
 
     def assign(self, node: str) -> list[Send]:
-        assignment = self.members[node].assign(self._roles[node])
+        role = self._roles[node]
+        if snapshot := self.snapshots.asked_of(node):
+            role = replace(role, snapshot=snapshot)
+        return self.resend(node) if self.members[node].assign(role, self.date_offset_s) else []
+
+    def resend(self, node: str) -> list[Send]:
+        assignment = self.members[node].addressed(self.catalogue.live)
         return [Send(node, assignment)] if assignment else []
 
     def _avoidable(self, nodes: Collection[str], failed: frozenset[Hop], now: float) -> set[Hop]:
@@ -151,18 +178,20 @@ class SiteState:
 
     def _switch_to(self, plan: Plan, now: float) -> list[Send]:
         self.plan = plan
+        self.health.keep_only(plan)
         self.save_soon()
         working_w: dict[str, float] = defaultdict(float)
         for app in plan.hosts:
-            spec = self.catalogue.live[app].spec
+            spec = self.catalogue.live[app].load
             for node, draw_w in accounting.draws_w(self.topology, plan, spec).items():
                 working_w[node] += draw_w
         for name, member in self.members.items():
             member.forecast.set_load(working_w[name], now, active=name in plan.routes)
-        return self._reassign()
+        return self.reassign()
 
-    def _reassign(self) -> list[Send]:
-        self._roles = roles(self.topology, self.plan, self.proposal, self.catalogue.live)
+    def reassign(self) -> list[Send]:
+        dating = {s for s in self.topology.sinks if DATED_RESULTS in self.members[s].abilities}
+        self._roles = roles(self.topology, self.plan, self.proposal, self.catalogue.live, dating)
         # Nodes nearer a sink hear first, so that data finds its relays ready.
         nearest_first = sorted(self.members, key=lambda node: len(self.plan.path(node)))
         return [send for node in nearest_first for send in self.assign(node)]

@@ -2,8 +2,18 @@
 
 import math
 from collections import deque
+from dataclasses import dataclass
 
 from coordinator.planning.topology import Hop
+
+
+@dataclass(frozen=True)
+class Suspect:
+    """What a detour should leave: a lossy link, a node that swallows results, or a camera."""
+
+    link: Hop | None = None
+    node: str | None = None
+    camera: str | None = None
 
 
 class Triggers:
@@ -11,7 +21,7 @@ class Triggers:
 
     def __init__(self, now: float) -> None:
         self._check_s = self._review_s = now
-        self._detours: deque[Hop] = deque()
+        self._detours: deque[Suspect] = deque()
         self._rebalance = False
 
     @property
@@ -31,11 +41,11 @@ class Triggers:
         self.check_by(when)
         self._review_s = min(self._review_s, when)
 
-    def ask_for_detour(self, hop: Hop) -> None:
-        self._detours.append(hop)
+    def ask_for_detour(self, suspect: Suspect) -> None:
+        self._detours.append(suspect)
 
-    def awaits_detour(self, hop: Hop) -> bool:
-        return hop in self._detours
+    def awaits_detour(self, suspect: Suspect) -> bool:
+        return suspect in self._detours
 
     def ask_for_rebalance(self) -> None:
         self._rebalance = True
@@ -50,7 +60,7 @@ class Triggers:
             self._review_s = math.inf
         return due
 
-    def take_detour(self) -> Hop | None:
+    def take_detour(self) -> Suspect | None:
         return self._detours.popleft() if self._detours else None
 
     def take_rebalance(self) -> bool:

@@ -1,18 +1,27 @@
 """The site's state as the JSON that operators and owners read."""
 
+import json
+
+from common.messages import TaskStatus
 from common.schema import Json, plain
 from coordinator.core.nodes.member import Member
 from coordinator.core.records import Application
 from coordinator.core.site_state import SiteState
+from coordinator.planning.plan import Placement
 from coordinator.planning.problem import Reason
-from coordinator.requests.api import OPERATOR
 
 TOTALS = ("admitted", "rejected", "moves", "activations", "malformed", "throttled")
 _OTHERS_BUSINESS = ("hosts", "routes", "moves", "activations")
+_MOVES_KEPT = 1000
 
 
 def verdict(site: SiteState, application: Application, now: float) -> Json:
     return {"ok": True, "app": application_view(site, application, now)}
+
+
+def amended(site: SiteState, application: Application, refusal: Reason | None, now: float) -> Json:
+    change = {"made": True} if refusal is None else {"made": False, **why(refusal)}
+    return verdict(site, application, now) | {"change": change}
 
 
 def why(reason: Reason) -> Json:
@@ -24,21 +33,10 @@ def notice(record: Json) -> Json:
     return {key: value for key, value in record.items() if key not in _OTHERS_BUSINESS}
 
 
-def status(site: SiteState, owner: str, now: float) -> Json:
-    everything = [*site.catalogue.finished.values(), *site.catalogue.live.values()]
-    visible = {each.id: each for each in everything if owner in (each.owner, OPERATOR)}
-    nodes = [node_view(site, member, now) for member in site.members.values()]
-    if owner != OPERATOR:
-        for node in nodes:
-            node["tasks"] = [task for task in node["tasks"] if task["app"] in visible]
-    return {
-        "ok": True,
-        "t": now,
-        "rules": plain(site.rules, with_defaults=True),
-        "totals": {key: site.totals[key] for key in TOTALS},
-        "nodes": nodes,
-        "apps": [application_view(site, application, now) for application in visible.values()],
-    }
+def without_plan(record: Json) -> Json:
+    """An event that is too large to send, with no more of the plan than its own application."""
+    hosts = {app: nodes for app, nodes in record["hosts"].items() if app == record.get("app")}
+    return notice(record) | {"hosts": hosts, "moves": record["moves"][:_MOVES_KEPT], "cut": True}
 
 
 def request_view(application: Application) -> Json:
@@ -47,6 +45,8 @@ def request_view(application: Application) -> Json:
 
 def application_view(site: SiteState, application: Application, now: float) -> Json:
     view = request_view(application) | {"state": application.state}
+    if application.settings:
+        view["settings"] = json.loads(application.settings)
     if application.state in ("running", "suspended"):
         view["remaining_s"] = application.ends_s - now
     if application.state == "running":
@@ -59,7 +59,19 @@ def application_view(site: SiteState, application: Application, now: float) -> J
             for task in report.tasks
             if task.app == application.id and task.failures
         ]
+        view |= _health(site, application, now)
     return view | (why(application.reason) if application.reason else {})
+
+
+def _health(site: SiteState, application: Application, now: float) -> Json:
+    warnings, failing = [], False
+    for point, host in enumerate(site.plan.hosts[application.id]):
+        if progress := site.health.find(Placement(application.id, point, host)):
+            troubles = progress.troubles.values()
+            warnings += [{"point": point, **trouble.fields()} for trouble in troubles]
+            failing |= site.health.keeps_failing(progress, now) or any(t.grave for t in troubles)
+    health = "failing" if failing else "warning" if warnings else "ok"
+    return {"health": health, "warnings": warnings}
 
 
 def node_view(site: SiteState, member: Member, now: float) -> Json:
@@ -77,7 +89,11 @@ def node_view(site: SiteState, member: Member, now: float) -> Json:
         "energy_j": None if node.sink else member.forecast.at(now),
         "capacity_j": None if node.sink else node.energy_j,
         "draw_w": None if node.sink else member.forecast.draw_w,
-        "tasks": plain(report.tasks, with_defaults=True) if report and member.online else [],
+        "tasks": [_task_view(task) for task in report.tasks] if report and member.online else [],
+        "abilities": sorted(member.abilities),
+        "heading_deg": node.heading_deg,
+        "fov_deg": node.fov_deg,
+        "calibrated": node.view is not None,
     }
     if report:
         view |= {
@@ -86,8 +102,17 @@ def node_view(site: SiteState, member: Member, now: float) -> Json:
             "converged": member.converged,
             "camera": report.camera,
             "fault": report.refusal or report.camera_fault,
+            "meter_fault": report.meter_fault,
+            "radio_fault": report.radio_fault,
+            "sleep_fault": report.sleep_fault,
             "counters": report.counters,
         }
+    return view
+
+
+def _task_view(task: TaskStatus) -> Json:
+    view: Json = plain(task, with_defaults=True)
+    del view["saved"]  # its owner's business alone
     return view
 
 

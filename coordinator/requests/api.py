@@ -10,6 +10,8 @@ from common.strict_json import encode_json, parse_json
 from coordinator.requests.application import App
 
 MAX_REQUEST_BYTES = 1024 * 1024
+MAX_REPLY_BYTES = 3 * 1024 * 1024
+"""For events too. The site's own broker takes 4 MB."""
 OPERATOR = "operator"
 """The owner who may see and do everything."""
 

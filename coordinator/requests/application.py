@@ -7,6 +7,7 @@ from common.schema import Name, Rule, between
 from coordinator.requests.manifest import Demands
 
 MAX_POINTS = 64
+LONGEST_LIFETIME_S = 10**9
 
 Point = Annotated[
     tuple[float, ...], Rule(lambda point: len(point) in (2, 3), "[x, y] or [x, y, z] in metres")
@@ -23,4 +24,4 @@ class App(Demands):
 
     id: Name
     points: Points
-    lifetime_s: Annotated[float, between(0.001, 10**9)] = 18_000
+    lifetime_s: Annotated[float, between(0.001, LONGEST_LIFETIME_S)] = 18_000

@@ -8,8 +8,8 @@ from typing import Protocol
 from common import messages
 from common.errors import InputError
 from common.loop import Alarm, Loop
-from common.schema import Json, is_name
-from common.strict_json import encode_json
+from common.schema import Json, is_name, parse
+from common.strict_json import encode_json, parse_json
 from common.topics import ANY, Topics, last_name
 from common.transport import Endpoint, Packet, Transport
 from coordinator.core import events, views
@@ -26,6 +26,7 @@ log = logging.getLogger(__name__)
 
 REQUESTS_PER_S, REQUEST_BURST = 10, 300
 NODE_MESSAGES_PER_S, NODE_MESSAGE_BURST = 50, 500
+_LEAST_STEP_S = 0.1
 
 
 class Planner(Protocol):
@@ -45,6 +46,8 @@ class Surroundings:
     topics: Topics
     planner: Planner
     store: Store | None = None
+    date: Callable[[], float] | None = None
+    """Unix time, which may be stepped. Without it, the loop's time stands for the date."""
 
 
 class CoordinatorService:
@@ -67,6 +70,7 @@ class CoordinatorService:
         handlers = {
             self._topics.uplink(ANY): self._on_uplink,
             self._topics.requests(ANY): self._on_request,
+            self._topics.arrivals(): self._on_arrivals,
         }
         self._transport.open(
             Endpoint(
@@ -115,6 +119,14 @@ class CoordinatorService:
         else:
             self._handle(events.Requested(owner, request))
 
+    def _on_arrivals(self, packet: Packet) -> None:
+        try:
+            arrivals = parse(events.Arrivals, parse_json(packet.payload), ignore_unknown=True)
+        except InputError as error:
+            self._drop(packet, error)
+        else:
+            self._handle(arrivals)
+
     def _admissible(self, packet: Packet, fields: Json) -> api.Request:
         if self._too_fast(self._owners, packet):
             raise InputError("too many requests", f"Send at most {REQUESTS_PER_S} a second.")
@@ -134,9 +146,21 @@ class CoordinatorService:
     def _handle(self, event: events.Event) -> None:
         if self._closed:
             return
-        for action in self.core.handle(event, self._loop.now()):
-            self._perform(action)
+        for each in (*self._date_steps(), event):
+            for action in self.core.handle(each, self._loop.now()):
+                self._perform(action)
         self._alarm.set(self.core.deadline_s)
+
+    def _date_steps(self) -> list[events.DateStepped]:
+        if self._around.date is None:
+            return []
+        before, date, after = self._loop.now(), self._around.date(), self._loop.now()
+        step_s = abs(date - after - self.core.site.date_offset_s)
+        return [events.DateStepped(date - after)] if step_s > _LEAST_STEP_S + after - before else []
+
+    def _dated(self, record: Json) -> Json:
+        offset_s = self.core.site.date_offset_s
+        return record | {"t": record["t"] + offset_s} if offset_s else record
 
     def _perform(self, action: events.Action) -> None:
         topics, publish = self._topics, self._transport.publish
@@ -152,12 +176,20 @@ class CoordinatorService:
             case events.Reply(owner, request_id, body):
                 self._publish_json(topics.reply(owner, request_id), {"id": request_id, **body})
             case events.Announce(record, owner):
-                self._publish_json(topics.events(), record)
-                if owner:
-                    self._publish_json(topics.notices(owner), views.notice(record))
-                self.on_event({"format": 1, **record})
+                self._announce(self._dated(record), owner)
+            case events.Notice(record, owner):
+                self._publish_json(topics.notices(owner), self._dated(record))
             case events.Solve(problem):
                 self._around.planner.solve(problem, self._handle)
+
+    def _announce(self, record: Json, owner: str | None) -> None:
+        event = {"format": 1, **record}
+        if len(payload := encode_json(event)) > api.MAX_REPLY_BYTES:
+            payload = encode_json(views.without_plan(event))
+        self._transport.publish(Packet(self._topics.events(), payload))
+        if owner:
+            self._publish_json(self._topics.notices(owner), views.notice(record))
+        self.on_event(event)
 
     def _publish_json(self, topic: str, document: Json) -> None:
         self._transport.publish(Packet(topic, encode_json({"format": 1, **document})))

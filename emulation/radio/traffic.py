@@ -6,11 +6,11 @@ import random
 from collections.abc import Callable
 from typing import NamedTuple
 
+from common import result_frames
 from common.loop import Loop
 from common.results import Result
 from emulation.radio.mac import Parcel
 from emulation.radio.tally import Tally
-from node_agent.core import frames
 
 _SEQ_WRAPS = 128  # so that it always packs into one byte
 
@@ -26,7 +26,7 @@ class Flow(NamedTuple):
 
     @property
     def frames_per_s(self) -> float:
-        return self.rate_bps / 8 / frames.FRAME_BYTES
+        return self.rate_bps / 8 / result_frames.FRAME_BYTES
 
 
 class Heading(NamedTuple):
@@ -61,7 +61,7 @@ class Source:
         self._period_s = self._slot_s = math.inf
         self._numbers = itertools.count(rng.getrandbits(48))
         self._data_bytes = 8
-        self._data_bytes += frames.FRAME_BYTES - len(self._frame())
+        self._data_bytes += result_frames.FRAME_BYTES - len(self._frame())
         self.tally = Tally()
 
     def start(self, longest_period_s: float) -> None:
@@ -97,7 +97,7 @@ class Source:
             is_json=False,
             data=number.to_bytes(self._data_bytes, "big"),
         )
-        return frames.split(result)[0]
+        return result_frames.split(result)[0]
 
 
 def _brief(name: str) -> str:

@@ -66,7 +66,9 @@ def run_scenario(
     medium = medium_for(radio, lambda play: loop.call_at(loop.now() + INSTANT_S, play))
     connect = Connections.through(Bus(loop))
     stage = Stage(loop, Topics("run"), connect, planner, modelled_hardware, store, medium=medium)
-    settings = Settings(scenario.network, key, rules, TIMING, throttled=False, stored=restarts)
+    settings = Settings(
+        scenario.network, key, rules, TIMING, real_tasks=False, throttled=False, stored=restarts
+    )
     site = VirtualSite(settings, stage)
     bundle = packing.pack(packing.locate("example:motion"), key)
     playback = Playback(scenario, [bundle], site, listener)

@@ -12,6 +12,7 @@ from collections import Counter
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 
+from common.abilities import DATED_RESULTS, HANDOVER
 from common.messages import (
     LONGEST_FAULT,
     Assignment,
@@ -20,7 +21,6 @@ from common.messages import (
     Report,
     RollCall,
     Task,
-    TaskStatus,
 )
 from common.timing import Timing
 from node_agent.core import events
@@ -29,6 +29,7 @@ from node_agent.core.events import Action, Event, Measure, SetLoad, Tell
 from node_agent.core.fetching import Fetcher
 from node_agent.core.forwarding import Forwarder
 from node_agent.core.sleep import WAKING_S, SleepControl
+from node_agent.core.snapshots import Photographer
 from node_agent.core.tasks import Supervisor
 
 
@@ -49,9 +50,13 @@ class Identity:
 class AgentCore:
     """Call `handle` with each event, and with a `Tick` no later than `deadline_s`."""
 
-    def __init__(self, identity: Identity, cached: Iterable[str] = ()) -> None:
+    def __init__(
+        self, identity: Identity, cached: Iterable[str] = (), abilities: Iterable[str] = ()
+    ) -> None:
         timing = identity.timing
         self._identity = identity
+        self._abilities = tuple(sorted({*abilities, HANDOVER, DATED_RESULTS}))
+        self._photographer = Photographer()
         self._counters: Counter[str] = Counter()
         self._fetcher = Fetcher(timing, identity.trusted_keys, cached)
         self._supervisor = Supervisor(identity.node, identity.boot, timing, self._counters)
@@ -64,6 +69,7 @@ class AgentCore:
         self._lapse_s = math.inf
         self._report_s = timing.heartbeat_s
         self._reports = 0
+        self._radio_fault = self._sleep_fault = ""
         self._reported: object = None
 
     @property
@@ -80,12 +86,15 @@ class AgentCore:
             case events.Dropped(counter, count):
                 self._counters[counter] += count
                 return []
+            case events.Advanced():
+                self._supervisor.advanced(event)
+                return []
             case events.Sent():
                 self._forwarder.sent(event)
                 return self._report_changes(now)
         return self._react(event, now) + self._converge(now)
 
-    def _react(self, event: Event, now: float) -> list[Action]:
+    def _react(self, event: Event, now: float) -> list[Action]:  # noqa: C901 - one case an event
         match event:
             case events.Received(Assignment() as new):
                 return self._adopt(new)
@@ -99,15 +108,24 @@ class AgentCore:
             case events.Woke(fault):
                 self._sleep.woke(now, slept=not fault)
                 self._counters.update(["suspends_failed"] if fault else [])
+                self._sleep_fault = fault[:LONGEST_FAULT]
+            case events.RadioState(fault):
+                self._radio_fault = fault[:LONGEST_FAULT]
             case events.Cached():
                 self._fetcher.cached(event, now)
             case events.Produced():
-                self._supervisor.produced(event)
+                self._supervisor.produced(event, self._date_of(event.taken_s, now), now)
+            case events.Photographed():
+                return self._photographer.taken(event)
             case events.Exited():
                 return self._supervisor.exited(event, now)
             case events.CameraState():
                 self._camera.observe(event, now)
         return []
+
+    def _date_of(self, taken_s: float | None, now: float) -> float | None:
+        booted_t = self._assignment.booted_t
+        return None if booted_t is None else booted_t + (now if taken_s is None else taken_s)
 
     def _adopt(self, new: Assignment) -> list[Action]:
         old = self._assignment
@@ -131,11 +149,13 @@ class AgentCore:
         if load != self._load:
             self._load = load
             actions.append(load)
-        actions += self._forwarder.converge(route, sink=desired.sink)
-        actions += self._camera.converge(now, needed=bool(runnable))
+        actions += self._forwarder.converge(route, desired.origin, sink=desired.sink)
+        looking = bool(runnable) or self._photographer.needs_camera(desired.snapshot)
+        actions += self._camera.converge(now, needed=looking)
+        actions += self._photographer.converge(desired.snapshot, camera_on=self._camera.on)
         actions += self._supervisor.converge(runnable, now)
         actions += self._fetcher.converge(wanted, now)
-        for frame in self._supervisor.release(now):
+        for frame in self._supervisor.release(now, dated=desired.dated_results):
             actions += self._forwarder.forward(frame, now)
 
         busy = load.active or desired.standby or desired.sink or self._camera.on
@@ -148,10 +168,11 @@ class AgentCore:
         asleep = self._sleep.asleep
         state = (
             self._assignment.revision,
-            self._statuses(),
+            [self._supervisor.news(task, now) for task in self._tasks],
             self._camera.state,
             self._fetcher.missing,
             self._forwarder.bad_link,
+            self._radio_fault,
             asleep,
         )
         if state == self._reported and now < self._report_s:
@@ -161,9 +182,6 @@ class AgentCore:
         )
         self._reported, self._report_s = state, now + silence_s
         return [Measure()]
-
-    def _statuses(self) -> tuple[TaskStatus, ...]:
-        return tuple(map(self._supervisor.status, self._tasks))
 
     def _report(self, reading: events.Measured, now: float) -> Report:
         self._reports += 1
@@ -181,7 +199,13 @@ class AgentCore:
             bad_link=self._forwarder.bad_link,
             link=self._forwarder.link,
             asleep=self._sleep.asleep,
-            tasks=self._statuses(),
+            tasks=tuple(self._supervisor.status(task, now) for task in self._tasks),
+            ended=self._supervisor.ended(now),
+            abilities=self._abilities,
+            radio_fault=self._radio_fault,
+            sleep_fault=self._sleep_fault,
+            fresh_count=reading.fresh_count,
+            meter_fault=reading.fault[:LONGEST_FAULT],
             missing=self._fetcher.missing,
             counters=dict(self._counters),
         )

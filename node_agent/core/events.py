@@ -5,6 +5,7 @@ Each start of a task has its own `run` number, so that news of a stopped process
 
 from dataclasses import dataclass
 
+from common.geo import Origin
 from common.messages import Downlink, Route, Swap, Task, Uplink
 from common.results import Result
 
@@ -89,6 +90,13 @@ class CameraState:
 
 
 @dataclass(frozen=True)
+class RadioState:
+    """The radio has failed with `fault`, or works again."""
+
+    fault: str = ""
+
+
+@dataclass(frozen=True)
 class Heard:
     """The radio has received a frame."""
 
@@ -136,6 +144,7 @@ Event = (
     | Photographed
     | Exited
     | CameraState
+    | RadioState
     | Heard
     | Dropped
     | Sent
@@ -219,6 +228,7 @@ class Deliver:
     """Publish a result. Only sinks do."""
 
     result: Result
+    origin: Origin | None = None
 
 
 @dataclass(frozen=True)

@@ -2,9 +2,10 @@
 
 from collections import Counter
 
+from common import result_frames
+from common.geo import Origin
 from common.messages import LinkCount, Route
 from common.timing import Timing
-from node_agent.core import frames
 from node_agent.core.events import Action, Aim, Deliver, Sent, Transmit
 
 FAILURES_OF_A_BAD_LINK = 8
@@ -15,8 +16,9 @@ class Forwarder:
 
     def __init__(self, timing: Timing, counters: Counter[str]) -> None:
         self._counters = counters
-        self._joiner = frames.Joiner(timing)
+        self._joiner = result_frames.Joiner(timing)
         self._sink = False
+        self._origin: Origin | None = None
         self._route: Route | None = None
         self._delivered = self._failed = self._failures_in_a_row = 0
         self.bad_link: str | None = None
@@ -28,20 +30,22 @@ class Forwarder:
             return None
         return LinkCount(peer=self._route.node, delivered=self._delivered, failed=self._failed)
 
-    def converge(self, route: Route | None, *, sink: bool) -> list[Action]:
+    def converge(
+        self, route: Route | None, origin: Origin | None = None, *, sink: bool
+    ) -> list[Action]:
         changed = route != self._route
         if (route and route.node) != (self._route and self._route.node):
             self.bad_link = None
             self._delivered = self._failed = self._failures_in_a_row = 0
-        self._route, self._sink = route, sink
+        self._route, self._origin, self._sink = route, origin, sink
         return [Aim(route)] if changed else []
 
     def forward(self, raw: bytes, now: float) -> list[Action]:
         try:
-            frame = frames.decode(raw)
+            frame = result_frames.decode(raw)
             if self._sink:
                 return self._collect(frame, now)
-        except frames.FrameError:
+        except result_frames.FrameError:
             self._counters["frames_malformed"] += 1
             return []
         # Nodes switch plans at slightly different moments, so a frame can briefly go in a circle.
@@ -49,7 +53,7 @@ class Forwarder:
             self._counters["frames_unroutable"] += 1
             return []
         self._counters["frames_sent"] += 1
-        return [Transmit(frames.one_hop_on(raw))]
+        return [Transmit(result_frames.one_hop_on(raw))]
 
     def sent(self, event: Sent) -> None:
         if undelivered := event.failed + event.blocked:
@@ -65,8 +69,8 @@ class Forwarder:
                 event.peer if self._failures_in_a_row >= FAILURES_OF_A_BAD_LINK else None
             )
 
-    def _collect(self, frame: frames.Frame, now: float) -> list[Action]:
+    def _collect(self, frame: result_frames.Frame, now: float) -> list[Action]:
         result = self._joiner.add(frame, now)
         if abandoned := self._joiner.abandon_stale(now):
             self._counters["results_incomplete"] += abandoned
-        return [Deliver(result)] if result else []
+        return [Deliver(result, self._origin)] if result else []

@@ -4,13 +4,12 @@ import base64
 import contextlib
 import zlib
 
-from common import bundles, messages
+from common import bundles, messages, result_frames
 from common.errors import InputError
 from common.results import Result, encode_result
 from common.timing import Timing
 from coordinator.requests import api
 from coordinator.requests.manifest import manifest_in
-from node_agent.core import frames
 from node_agent.drivers.meters import ve_direct_text
 from node_agent.drivers.radios import xbee_frames
 from tests.common.test_messages import SAMPLES
@@ -35,10 +34,10 @@ def request(data):
 
 def radio_frame(data):
     """As it is, and with its checksum put right, so that what lies behind that is reached."""
-    sealed = frames.Frame(1, zlib.crc32(data[10:]), 0, 1, data[10:]).encode()
+    sealed = result_frames.Frame(1, zlib.crc32(data[10:]), 0, 1, data[10:]).encode()
     for raw in (data, sealed):
-        with contextlib.suppress(frames.FrameError, InputError):
-            if result := frames.Joiner(Timing()).add(frames.decode(raw), 0):
+        with contextlib.suppress(result_frames.FrameError, InputError):
+            if result := result_frames.Joiner(Timing()).add(result_frames.decode(raw), 0):
                 encode_result(result, "sink")
 
 
@@ -70,7 +69,7 @@ SUBMIT = api.Submit(id="r", app=app("x", (1, 2)), bundle=base64.b64encode(b"abc"
 TARGETS = {
     message: [messages.encode(sample) for sample in SAMPLES],
     request: [api.encode_request(SUBMIT), api.encode_request(api.Drain(id="r", node="n"))],
-    radio_frame: frames.split(RESULT),
+    radio_frame: result_frames.split(RESULT),
     bundle: [example()],
     xbee: [bytes.fromhex("7e000b8112345e01547844617461937e00038901017400")],
     ve_direct: [ve_block(V=12_800, I=-100, SOC=876) + b":A0102000543\n" + ve_block(H1=5)],

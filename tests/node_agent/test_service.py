@@ -5,12 +5,12 @@ import json
 import time
 from dataclasses import replace
 
-from common import messages
+from common import messages, result_frames
 from common.loop import SystemClock
 from common.results import Result
 from common.transport import Packet
 from emulation.world.hardware import MemoryCache, modelled_hardware
-from node_agent.core import frames, outbox
+from node_agent.core import outbox
 from node_agent.core.agent import Identity
 from node_agent.core.events import Heard, Woke
 from node_agent.service import AgentService
@@ -158,7 +158,7 @@ def test_a_sink_keeps_the_latest_results_for_the_broker_and_counts_the_rest():
     bench.fault("broker-down", duration_s=100)
     for seq in range(80):
         fields = {"owner": "ada", "app": "x", "point": 0, "host": "c", "is_json": False}
-        for frame in frames.split(Result(**fields, seq=seq, data=bytes(30_000))):
+        for frame in result_frames.split(Result(**fields, seq=seq, data=bytes(30_000))):
             bench.bodies["sink"].receiver(Heard(frame))
     bench.wait(110)
     results = [packet.payload for packet in bench.bus.carried if "/results/" in packet.topic]
@@ -172,7 +172,7 @@ def test_rubbish_from_the_broker_or_the_air_is_counted():
     bench.bus.route(Packet(bench.topics.assignment("sink"), b"\x93\x01"))
     bench.bodies["sink"].receiver(Heard(b"static"))
     lie = Result(owner="ada", app="x", point=0, host="c", seq=0, is_json=True, data=b"{")
-    bench.bodies["sink"].receiver(Heard(frames.split(lie)[0]))
+    bench.bodies["sink"].receiver(Heard(result_frames.split(lie)[0]))
     bench.wait(10)
     wanted = dict.fromkeys(["messages_malformed", "frames_malformed", "results_malformed"], 1)
     assert bench.node("sink")["counters"] == wanted

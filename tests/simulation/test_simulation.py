@@ -49,8 +49,8 @@ def answer_before_saving(monkeypatch):
 def forget_the_nodes_clock(monkeypatch):
     addressed = member.Member.addressed
 
-    def late(self):
-        sent = addressed(self)
+    def late(self, apps):
+        sent = addressed(self, apps)
         return sent and replace(sent, tasks=tuple(replace(t, until_s=1e9) for t in sent.tasks))
 
     monkeypatch.setattr(member.Member, "addressed", late)

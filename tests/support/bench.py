@@ -54,7 +54,7 @@ class Bench:
         self.store = Store()
         parts = (Connections.through(self.bus), self.planner, hardware_for, self.store)
         stage = Stage(self.loop, self.topics, *parts, sleep_s=sleep_s)
-        settings = Settings(network, KEY, **settings)
+        settings = Settings(network, KEY, **{"real_tasks": False} | settings)
         self.site = VirtualSite(settings, stage)
         self.bodies = self.site.world.bodies
         self.site.on_event = self.events.append

@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 
 from common.schema import Json
+from coordinator.core.assignments import Proposal
 from coordinator.core.events import Action
 from coordinator.core.site_state import SiteState
 from coordinator.planning.plan import Plan
@@ -23,6 +24,8 @@ class Job(ABC):
         self.solving = False
         self.tries = 0
         self.ready_by_s = math.inf
+        self.handover_s: float | None = None
+        """When the tasks that are to move were told to pause."""
         self.unfit: dict[str, str] = {}
         """Nodes that failed to prepare, and how."""
 
@@ -40,6 +43,9 @@ class Job(ABC):
     def answer(self, now: float) -> list[Action] | None:  # noqa: ARG002
         """What to do with a plan that needs no switch. None if it does need one."""
         return None
+
+    def proposal(self, plan: Plan) -> Proposal:
+        return Proposal(plan)
 
     @abstractmethod
     def commit(self, plan: Plan, now: float) -> list[Action]: ...

@@ -1,11 +1,12 @@
 """Takes one job at a time to a committed plan, or to its failure. Repairs go first.
 
-    state      on                                      next
-    idle       the plan is broken, or a request waits  solving
-    solving    no plan                                 idle: failed
-    solving    a plan                                  preparing
-    preparing  all are ready, and the plan still holds idle: committed
-    preparing  a node fails, or the plan went stale    solving again, without that node
+    state         on                                       next
+    idle          the plan is broken, or a request waits   solving
+    solving       no plan                                  idle: failed
+    solving       a plan                                   preparing
+    preparing     all are ready                            handing over
+    handing over  moving tasks have paused, or time is up  idle: committed
+    either        a node fails, or the plan went stale     solving again, without that node
 
 The old plan runs throughout, so a failed attempt changes nothing.
 """
@@ -13,8 +14,10 @@ The old plan runs throughout, so a failed attempt changes nothing.
 import math
 from dataclasses import replace
 
-from coordinator.core.assignments import bundles_to_prepare
+from coordinator.core.assignments import Proposal, bundles_to_prepare, overfull_hosts
 from coordinator.core.events import Action, Solve, Solved
+from coordinator.core.jobs import handover
+from coordinator.core.jobs.amend import Amend
 from coordinator.core.jobs.arrival import Arrival
 from coordinator.core.jobs.detour import Detour
 from coordinator.core.jobs.job import Job
@@ -24,7 +27,6 @@ from coordinator.core.jobs.repair_timer import RepairTimer
 from coordinator.core.jobs.trial import Trial
 from coordinator.core.site_state import SiteState
 from coordinator.planning.check import violations
-from coordinator.planning.plan import Plan
 from coordinator.planning.problem import Reason
 
 MOST_TRIES = 3
@@ -47,6 +49,8 @@ class Scheduler:
         actions: list[Action] = []
         if (job := self._job) and not job.solving:
             actions += self._prepare(job, now)
+        if not self._job:
+            actions += self._drop_pointless_amendments(now)
         if not self._job and (job := self._next_job(now)):
             self._job = job
             actions.append(self._solve(job, now))
@@ -65,8 +69,7 @@ class Scheduler:
             return self._give_up(job, "No other plan was found", now)
         if (answer := job.answer(now)) is not None:
             return self._close() + answer
-        proposal = decision.plan.only(job.problem(now).apps)
-        sends = site.propose(proposal)
+        sends = site.propose(job.proposal(decision.plan.only(job.problem(now).apps)))
         self.allow_time(now)
         return [*sends]
 
@@ -78,12 +81,23 @@ class Scheduler:
             starts_s = max([now, *(site.members[node].wakes_s for node in needed)])
             self._job.ready_by_s = starts_s + site.timing.prepare_s
 
+    def _drop_pointless_amendments(self, now: float) -> list[Action]:
+        site, replies = self._site, []
+        while (
+            site.catalogue.amendments
+            and not (job := Amend(site, site.catalogue.amendments[0])).wanted
+        ):
+            replies += job.fail(Reason("unprepared", "It has ended meanwhile."), now)
+        return replies
+
     def _next_job(self, now: float) -> Job | None:
         site = self._site
         if self._repairs.repair_is_due(now):
             return Repair(site)
-        if hop := site.triggers.take_detour():
-            return Detour(site, hop)
+        if suspect := site.triggers.take_detour():
+            return Detour(site, suspect)
+        if site.catalogue.amendments:
+            return Amend(site, site.catalogue.amendments[0])
         if queue := site.catalogue.having("queued"):
             return Arrival(site, queue[0])
         if site.catalogue.trials:
@@ -91,7 +105,7 @@ class Scheduler:
         return Rebalance(site) if site.triggers.take_rebalance() and site.plan.hosts else None
 
     def _solve(self, job: Job, now: float) -> Solve:
-        job.solving, job.ready_by_s = True, math.inf
+        job.solving, job.ready_by_s, job.handover_s = True, math.inf, None
         job.tries += 1
         return Solve(job.problem(now))
 
@@ -100,24 +114,37 @@ class Scheduler:
         if proposal is None or not job.wanted:
             return self._close()
         waiting, failed = self._readiness(proposal)
-        if now >= job.ready_by_s:
+        if now >= job.ready_by_s and job.handover_s is None:
             failed |= dict.fromkeys(waiting, "did not get ready in time")
-        elif waiting and not failed:
+        elif not failed and (
+            self._awaits_handover(job, proposal, now) or (waiting and job.handover_s is None)
+        ):
             # Running applications must not wait on a sleeping node for what can be put off.
-            if job.gives_way_to_repair and self._repairs.is_broken(now):
-                return self._close()
-            return []
-        if not failed and not violations(job.problem(now).only(proposal.hosts), proposal):
+            put_off = job.gives_way_to_repair and self._repairs.is_broken(now)
+            return self._close() if put_off else []
+        plan = proposal.plan
+        if not failed and not violations(job.problem(now).only(plan.hosts), plan):
+            if job.handover_s is None and (leaving := handover.leaving(site, plan)):
+                job.handover_s, job.ready_by_s = now, now + handover.patience_s(site, now)
+                return [*site.propose(replace(proposal, paused=leaving))]
             self._job = None
-            return job.commit(proposal, now)
+            return job.commit(plan, now)
         job.unfit |= failed
         if job.tries >= MOST_TRIES:
             return self._give_up(job, f"{MOST_TRIES} plans in a row fell through", now)
         return [*site.propose(None), self._solve(job, now)]
 
-    def _readiness(self, proposal: Plan) -> tuple[list[str], dict[str, str]]:
+    def _awaits_handover(self, job: Job, proposal: Proposal, now: float) -> bool:
+        if job.handover_s is None or handover.is_done(self._site, proposal.paused):
+            return False
+        job.ready_by_s = job.handover_s + handover.patience_s(self._site, now)
+        return now < job.ready_by_s
+
+    def _readiness(self, proposal: Proposal) -> tuple[list[str], dict[str, str]]:
         """The nodes that are still preparing, and those that never will."""
-        site, waiting, failed = self._site, [], {}
+        site, waiting = self._site, []
+        overfull = overfull_hosts(proposal, site.catalogue.live)
+        failed = dict.fromkeys(overfull, "would have more tasks than its messages can carry")
         for node, bundles in bundles_to_prepare(site.plan, proposal, site.catalogue.live).items():
             member = site.members[node]
             missing = member.report.missing if member.report and member.converged else None

@@ -6,6 +6,7 @@ from common.messages import Report
 from coordinator.core.events import Action, announce
 from coordinator.core.nodes.member import Member
 from coordinator.core.site_state import SiteState
+from coordinator.core.triggers import Suspect
 from coordinator.planning.topology import Hop
 
 # A frame is spoilt by any other that starts within a frame's length before or after it.
@@ -43,8 +44,8 @@ def _sampled(site: SiteState, hop: Hop, loss: float, now: float) -> list[Action]
     known = hop in quality.lossy
     if not quality.judge(hop, loss, lambda: _EXPOSURE * _others_airtime(site, hop), now):
         return []
-    if not site.triggers.awaits_detour(hop) and quality.take_detour_turn(hop, now):
-        site.triggers.ask_for_detour(hop)
+    if not site.triggers.awaits_detour(Suspect(hop)) and quality.take_detour_turn(hop, now):
+        site.triggers.ask_for_detour(Suspect(hop))
     return [] if known else [announce(now, "link-lossy", node=hop[0], peer=hop[1], loss=loss)]
 
 
@@ -53,7 +54,7 @@ def _others_airtime(site: SiteState, hop: Hop) -> float:
     links, plan = site.topology.link_between, site.plan
     conflicting = site.topology.conflicts(links[hop])
     return sum(
-        site.catalogue.live[app].spec.rate_bps / links[other].capacity_bps
+        site.catalogue.live[app].load.rate_bps / links[other].capacity_bps
         for app, _, host in plan.placements()
         for other in itertools.pairwise(plan.path(host))
         if other != hop and conflicting[links[other].index]

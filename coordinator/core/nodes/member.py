@@ -1,16 +1,23 @@
 """What the coordinator knows of one node: whether it lives, how it fares, and what it was told."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 
-from common.messages import Assignment, Report, Swap
+from common.abilities import VIEW
+from common.messages import Assignment, Report, Swap, TaskStatus
 from common.timing import Timing
 from coordinator.core.nodes.boots import Boots
 from coordinator.core.nodes.energy import Bias, EnergyForecast
 from coordinator.core.nodes.probation import Probation
-from coordinator.core.records import NodeRecord
+from coordinator.core.records import Application, NodeRecord
 from coordinator.network.model import Node
 from coordinator.planning.problem import NodeState
+
+_RESTORED = "restored "
+"""Begins the id of a swap that only gives a node back the coordinator's count."""
+_FULL, _WELL_USED = 0.999, 0.95
+_CLOCK_TOLERANCE_S = 0.25
 
 
 class Member:
@@ -31,6 +38,10 @@ class Member:
         self.report: Report | None = None
         self.heard_s = -math.inf
         self.twin = False
+        self._blameless_until_s = -math.inf
+        self._timing = timing
+        self._reported_abilities = frozenset(record.abilities)
+        self._booted_t: float | None = None
         self.revision = revision
         self.role: Assignment | None = None
         """What it was last told, with deadlines on the coordinator's clock."""
@@ -50,12 +61,25 @@ class Member:
         report = self.report
         return report is not None and (report.camera == "failed" or bool(report.refusal))
 
+    @property
+    def mute(self) -> bool:
+        return self.report is not None and bool(self.report.radio_fault)
+
+    @property
+    def abilities(self) -> frozenset[str]:
+        return self._reported_abilities | {VIEW} if self.node.view else self._reported_abilities
+
+    def status_of(self, app: str, point: int) -> TaskStatus | None:
+        tasks = self.report.tasks if self.report else ()
+        return next((each for each in tasks if (each.app, each.point) == (app, point)), None)
+
     def state(self, now: float) -> NodeState:
         return NodeState(
             energy_j=self.forecast.at(now),
             idle_w=self.forecast.resting_w(active=True),
             sleep_w=self.forecast.resting_w(active=False),
             can_sense=not self.blind and now >= self.camera_probation.until_s,
+            abilities=self.abilities,
         )
 
     def record(self, now: float) -> NodeRecord:
@@ -68,27 +92,47 @@ class Member:
             asleep_s=max(0, self.wakes_s - now),
             drained=self.drained,
             swap=self.swap,
+            abilities=tuple(sorted(self._reported_abilities)),
         )
 
     def set_drained(self, *, drained: bool) -> None:
         self.drained = drained
 
-    def swap_battery(self, swap: Swap) -> None:
+    def swap_battery(self, swap: Swap, now: float) -> None:
+        """Whatever outages the old battery caused are over."""
         self.swap = swap
+        self.probation.forgive(now)
+
+    def restore_count(self, report: Report, now: float, *, rebooted: bool) -> float | None:
+        """A board with a new card counts from full. Returns the lower count that it gets back."""
+        if self.swap or self.node.sink or report.energy_j is None:
+            return None
+        known_j, capacity_j = self.forecast.at(now) if self.seen else math.inf, self.node.energy_j
+        # A released agent does not say so, and only the leap shows it.
+        leapt = known_j < _WELL_USED * capacity_j and report.energy_j > _FULL * capacity_j
+        if not (report.fresh_count or (rebooted and leapt and not report.abilities)):
+            return None
+        swap_id = f"{_RESTORED}{report.boot[:32]} {report.counter}"
+        self.swap = Swap(id=swap_id, energy_j=min(known_j, report.energy_j))
+        return known_j if known_j < report.energy_j else None
 
     def expect_by(self, when: float) -> None:
         self.lost_s = when
 
     def lose(self, now: float) -> None:
         self.online = False
-        self.probation.fail(now)
+        if not self.drained and now >= self._blameless_until_s:
+            self.probation.fail(now)
 
     def welcome(self, now: float) -> None:
         self.probation.begin(now)
         self.twin = False
 
-    def note_twin(self) -> bool:
-        """Whether this is news."""
+    def note_twin(self, now: float) -> bool:
+        """Whether this is news. The two have been throwing each other off the broker."""
+        self.probation.forgive(now)
+        self.camera_probation.forgive(now)
+        self._blameless_until_s = now + self._timing.probation_s
         news, self.twin = not self.twin, True
         return news
 
@@ -96,33 +140,49 @@ class Member:
         if rebooted or report.revision > self.revision:
             self.revision, self.role = max(self.revision, report.revision), None
         self.report, self.heard_s, self.online, self.seen = report, now, True, True
+        self._reported_abilities = frozenset(report.abilities)
         self.wakes_s = now + report.next_report_s * report.asleep
         settled = self.converged and self.role is not None
         if settled and self.role and self.role.swap == self.swap:
             self.swap = None
-        if report.energy_j is not None:
+        if self.swap and self.swap.id.startswith(_RESTORED):
+            self.forecast.observe(self.swap.energy_j, now, measured=False, up_to_date=False)
+        elif report.energy_j is not None:
             measured = not report.estimated
             self.forecast.observe(report.energy_j, now, measured=measured, up_to_date=settled)
 
-    def assign(self, role: Assignment) -> Assignment | None:
-        """The message to send, if this role is news to the node."""
+    def assign(self, role: Assignment, date_offset_s: float) -> bool:
+        """Whether the node must be told: this role is news, or its idea of the date has drifted."""
+        if self.report is None:
+            return False
         if self.swap:
             role = replace(role, swap=self.swap)
-        if role == self.role or self.report is None:
-            return None
-        self.role = role
+        booted_t = date_offset_s - self.boots.offset_s if role.dated_results else None
+        drift_s = abs((booted_t or 0) - (self._booted_t or 0))
+        if role == self.role and drift_s <= _CLOCK_TOLERANCE_S * self._timing.wall_second_s:
+            return False
+        self.role, self._booted_t = role, booted_t
         self.revision += 1
-        return self.addressed()
+        return True
 
-    def addressed(self) -> Assignment | None:
-        """The current role, for the node's present boot and clock."""
+    def addressed(self, apps: Mapping[str, Application]) -> Assignment | None:
+        """The current role, for the node's present boot and clock, with the latest task states."""
         role, offset_s = self.role, self.boots.offset_s
         if role is None or self.report is None:
             return None
+        tasks = tuple(
+            replace(
+                task,
+                until_s=task.until_s + offset_s,
+                state=apps[task.app].task_states.get(str(task.point), ""),
+            )
+            for task in role.tasks
+        )
         return replace(
             role,
             boot=self.report.boot,
             revision=self.revision,
-            tasks=tuple(replace(task, until_s=task.until_s + offset_s) for task in role.tasks),
+            tasks=tasks,
             route=role.route and replace(role.route, until_s=role.route.until_s + offset_s),
+            booted_t=self._booted_t,
         )

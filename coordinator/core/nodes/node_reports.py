@@ -2,14 +2,26 @@
 
 import math
 
-from common.messages import CHUNK_BYTES, Chunk, Dismiss, Farewell, Fetch, Report, Uplink
-from coordinator.core.events import Action, CallRoll, Send, announce, notify
+from common.messages import (
+    CHUNK_BYTES,
+    Assignment,
+    Chunk,
+    Dismiss,
+    Farewell,
+    Fetch,
+    Report,
+    Snapshot,
+    Uplink,
+)
+from coordinator.core.events import Action, CallRoll, Send, announce
 from coordinator.core.nodes.link_reports import link_news
 from coordinator.core.nodes.member import Member
+from coordinator.core.nodes.task_reports import task_news
 from coordinator.core.site_state import SiteState
 
 _ROUNDING_J = 0.01
 _SUDDEN_SHARE = 0.01
+_STRANGERS_REMEMBERED = 1024
 
 
 class NodeReports:
@@ -21,10 +33,12 @@ class NodeReports:
         self._connected = False
         self._sweep_s = self._muster_ends_s = math.inf
         self._absent: set[str] = set()
+        self._released: dict[str, tuple[str, int]] = {}
 
     @property
     def deadline_s(self) -> float:
-        return min(self._sweep_s, self._muster_ends_s) if self._connected else math.inf
+        snapshots_s = self._site.snapshots.deadline_s
+        return min(self._sweep_s, self._muster_ends_s, snapshots_s) if self._connected else math.inf
 
     @property
     def informed(self) -> bool:
@@ -41,16 +55,22 @@ class NodeReports:
 
     def disconnected(self) -> None:
         self._connected = False
+        self._site.health.lose_archive()
 
     def sweep(self, now: float) -> list[Action]:
         """Find silent nodes. Looking only when one could be overdue keeps a report cheap."""
         if now >= self._muster_ends_s:
             self._muster_ends_s = math.inf
-        if not self._connected or now < self._sweep_s:
+        if not self._connected:
             return []
+        site, actions = self._site, list[Action]()
+        for node in site.snapshots.overdue(now):
+            actions += [*site.snapshots.fail(node, "it did not answer in time"), *site.assign(node)]
+        if now < self._sweep_s:
+            return actions
         online = [member for member in self._site.members.values() if member.online]
         self._sweep_s = min((m.lost_s for m in online if m.lost_s > now), default=math.inf)
-        return [self._lose(member, now) for member in online if member.lost_s <= now]
+        return actions + [self._lose(member, now) for member in online if member.lost_s <= now]
 
     def heard(self, member: Member, message: Uplink, now: float) -> list[Action]:
         match message:
@@ -61,10 +81,26 @@ class NodeReports:
                 data = bundle[offset : offset + CHUNK_BYTES]
                 chunk = Chunk(bundle=digest, offset=offset, size=len(bundle), data=data)
                 return [Send(member.node.id, chunk)]
+            case Snapshot():
+                site, name = self._site, member.node.id
+                return [*site.snapshots.answer(name, message), *site.assign(name)]
             case Farewell(boot=boot) if member.report and boot == member.report.boot:
                 if not member.report.asleep:
                     self._expect(member, min(member.lost_s, now + self._timing.farewell_s))
         return []
+
+    def heard_stranger(self, node: str, message: Uplink, now: float) -> list[Action]:
+        """A node that was taken out of the network may still be running what it was last told."""
+        self._site.count(malformed=1)
+        if not isinstance(message, Report) or not message.revision:
+            return []
+        if (before := self._released.get(node)) == (message.boot, message.revision):
+            return []
+        self._released[node] = message.boot, message.revision + 1
+        if len(self._released) > _STRANGERS_REMEMBERED:
+            del self._released[next(iter(self._released))]
+        told = [] if before else [announce(now, "node-released", node=node)]
+        return [Send(node, Assignment(boot=message.boot, revision=message.revision + 1)), *told]
 
     def _expect(self, member: Member, lost_s: float) -> None:
         member.expect_by(lost_s)
@@ -80,13 +116,16 @@ class NodeReports:
         if verdict == "stale":
             return []
         if verdict == "twin":
-            told = [announce(now, "twin", node=name)] if member.note_twin() else []
+            told = [announce(now, "twin", node=name)] if member.note_twin(now) else []
+            self._site.triggers.review_by(now)
             return [Send(name, Dismiss(boot=report.boot)), *told]
 
         last, was_online, was_blind = member.report, member.online, member.blind
+        abilities = member.abilities
         if report.asleep:  # or a restart would expect an answer to its roll call
             self._site.save_soon()
         expected_j = member.forecast.at(now)
+        restored_j = member.restore_count(report, now, rebooted=verdict == "new")
         member.accept(report, now, rebooted=verdict == "new")
         self._expect(member, now + report.next_report_s + self._timing.grace_s)
         self._absent.discard(name)
@@ -94,11 +133,15 @@ class NodeReports:
             self._muster_ends_s = math.inf
         self._weigh_energy(member, expected_j, now)
 
-        actions: list[Action] = [*self._site.assign(name)]
-        # A node that stays behind from one report to the next has missed its assignment.
-        behind = not member.converged and last is not None and last.revision == report.revision
-        if not actions and behind and (assignment := member.addressed()):
-            actions.append(Send(name, assignment))
+        actions = self._instruct(member, report, last)
+        if member.abilities != abilities:
+            self._site.triggers.review_by(now)
+            self._site.save_soon()
+            actions += self._site.reassign() if member.node.sink else []
+        if restored_j is not None:
+            self._site.save_soon()
+            actions.append(announce(now, "count-restored", node=name, energy_j=restored_j))
+        actions += self._part_news(name, report, last, now)
         if not was_online:
             actions.append(self._welcome(member, now))
         if member.blind != was_blind:
@@ -106,8 +149,27 @@ class NodeReports:
         return (
             actions
             + link_news(self._site, member, report, last, now)
-            + self._task_news(name, report, last, now)
+            + task_news(self._site, member, report, last, now)
         )
+
+    def _part_news(
+        self, node: str, report: Report, last: Report | None, now: float
+    ) -> list[Action]:
+        told: list[Action] = []
+        for part in ("meter", "radio", "sleep"):
+            fault, before = (getattr(each, f"{part}_fault", "") for each in (report, last))
+            if bool(fault) != bool(before):
+                self._site.triggers.review_by(now)
+                event = "part-failed" if fault else "part-mended"
+                told.append(announce(now, event, node=node, part=part, fault=fault))
+        return told
+
+    def _instruct(self, member: Member, report: Report, last: Report | None) -> list[Action]:
+        site, name = self._site, member.node.id
+        sends = site.assign(name)
+        # A node that stays behind from one report to the next has missed its assignment.
+        behind = not member.converged and last is not None and last.revision == report.revision
+        return [*(sends or (site.resend(name) if behind else []))]
 
     def _weigh_energy(self, member: Member, expected_j: float, now: float) -> None:
         surprise_j = abs(member.forecast.at(now) - expected_j)
@@ -133,22 +195,3 @@ class NodeReports:
         member.camera_probation.begin(now)
         self._site.triggers.review_by(max(now, member.camera_probation.until_s))
         return announce(now, "can-sense", node=member.node.id)
-
-    def _task_news(
-        self, node: str, report: Report, last: Report | None, now: float
-    ) -> list[Action]:
-        known = {(task.app, task.point, task.failures) for task in last.tasks} if last else set()
-        site = self._site
-        return [
-            notify(
-                now,
-                "task-failed",
-                site.catalogue.live[t.app],
-                point=t.point,
-                node=node,
-                fault=t.fault,
-            )
-            for t in report.tasks
-            if t.failures and (t.app, t.point, t.failures) not in known
-            if node in site.plan.hosts.get(t.app, ())
-        ]

@@ -26,3 +26,13 @@ class Probation:
 
     def end(self, now: float) -> None:
         self.until_s = min(self.until_s, now)
+
+    def impose(self, now: float) -> None:
+        """For a fault that the part itself does not own up to, there is no pardon."""
+        self.fail(now)
+        self._failures = max(self._failures, self._pardons + 1)
+        self.begin(now)
+
+    def forgive(self, now: float) -> None:
+        self._failures = 0
+        self.end(now)

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import pytest
 
+from common import result_frames
 from coordinator.network.model import Network
 from emulation.cli import main
 from emulation.radio.settings import AirSettings
 from emulation.scenarios.faults import Fault
 from emulation.scenarios.generator import random_scenario
-from node_agent.core import frames
 from node_agent.core.forwarding import Forwarder
 from tests.support import needs
 from tests.support.air import arrival, happened, played
@@ -79,7 +79,7 @@ def test_shadowing_breaks_some_links_that_distance_allows():
 
 
 def test_relays_run_the_agents_forwarder(monkeypatch):
-    monkeypatch.setattr(frames, "MOST_HOPS", 2)
+    monkeypatch.setattr(result_frames, "MOST_HOPS", 2)
     summary, _ = played(chain(), arrival("far", (90, 0)), arrival("near", (60, 0)))
     far, near = summary["applications"]["far"], summary["applications"]["near"]
     assert far["delivery_ratio"] == 0
@@ -149,7 +149,7 @@ def test_tshark_decodes_the_capture(tmp_path, capsys):
     data, answer, relayed = rows[:3]
     assert (data[5:7], relayed[5:7]) == (["0x0002", "0x0001"], ["0x0001", "0x0000"])
     assert (float(answer[3]), answer[4]) == (pytest.approx((112 * 32 + 192) / 1e6), data[4])
-    hops_left = [frames.decode(bytes.fromhex(row[7])).hops_left for row in (data, relayed)]
+    hops_left = [result_frames.decode(bytes.fromhex(row[7])).hops_left for row in (data, relayed)]
     assert hops_left == [63, 62]
 
 

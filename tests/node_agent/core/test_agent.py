@@ -4,9 +4,9 @@ from collections import Counter
 import pytest
 from nacl.signing import SigningKey
 
-from common import bundles
+from common import bundles, result_frames
 from common.messages import Assignment, Chunk, Fetch, Report, Route
-from node_agent.core import events, frames
+from node_agent.core import events
 from node_agent.core.agent import AgentCore, Identity
 from tests.support.builders import KEY, TRUSTED, example, task
 
@@ -175,9 +175,9 @@ def test_a_frame_in_a_circle_dies():
     agent = Agent()
     agent.assign(task())
     agent.handle(events.Produced(0, b"1", is_json=True))
-    for _ in range(2 * frames.MOST_HOPS):
+    for _ in range(2 * result_frames.MOST_HOPS):
         agent.handle(events.Heard(agent.did(events.Transmit)[-1].frame))
-    assert len(agent.did(events.Transmit)) == frames.MOST_HOPS
+    assert len(agent.did(events.Transmit)) == result_frames.MOST_HOPS
 
 
 def test_a_crashed_task_restarts_with_back_off_and_spares_its_neighbour():
