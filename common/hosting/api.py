@@ -7,10 +7,7 @@ from zipimport import zipimporter
 
 from common import view
 from common.hosting.pixels import encode_jpeg
-from common.hosting.records import Size
-
-FILES_FOLDER = ".files/"
-"""Where a bundle keeps its data. No package can have this name."""
+from common.hosting.records import FILES_FOLDER, Size
 
 
 class Frame:

@@ -15,7 +15,6 @@ from common.hosting.encoding import MisuseError, encode_result, encode_state
 from common.hosting.pixels import convert
 from common.hosting.records import Picture
 
-MUST_YIELD = "run must yield its results, one at a time"
 _MOST_BROKEN_FRAMES = 10
 _PRINTED_CHARACTERS = 4096
 _CURES = {
@@ -140,7 +139,7 @@ def _start(frames: Iterator[Frame], task: Task, manifest: dict[str, Any]) -> Ite
         return ()
     sequence = hasattr(results, "__iter__") or hasattr(results, "__getitem__")
     if not sequence or isinstance(results, dict | str | bytes | bytearray):
-        raise MisuseError(f"{MUST_YIELD}, but it returned a {type(results).__name__}")
+        raise MisuseError(f"run must yield its results, but it returned a {type(results).__name__}")
     return results  # type: ignore[no-any-return]
 
 

@@ -12,6 +12,9 @@ SETUP, PICTURE = b"S", b"P"
 READY, WANTED, JSON, BYTES, FAULT = b"R", b"W", b"J", b"B", b"F"
 STATE, ATTACHED, PRINTED = b"T", b"A", b"O"
 
+FILES_FOLDER = ".files/"
+"""Where a bundle keeps its data. No package can have this name."""
+
 Form = Literal["grey", "rgb", "yuyv", "jpeg"]
 Size = tuple[int, int]
 

@@ -22,8 +22,7 @@ def still(picture: Picture, limit_bytes: int) -> bytes:
 
 def _best_first(picture: Picture) -> Iterator[bytes]:
     size, colour = (picture.width, picture.height), picture.form != "grey"
-    if picture.form == "jpeg":
-        yield picture.pixels
+    # Even a JPEG is encoded again: a camera's may lack the Huffman tables that a file must have.
     try:
         pixels = convert(picture, size, colour=colour)
         yield from (encode_jpeg(size, pixels, (0, 0, *size), quality) for quality in _QUALITIES)
