@@ -1,12 +1,12 @@
 """Suspends the board with a command that returns when it wakes, such as `rtcwake`."""
 
 import logging
-import subprocess
 import threading
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from node_agent.core.events import Woke
+from node_agent.drivers import process
 from node_agent.hardware import Emit
 
 log = logging.getLogger(__name__)
@@ -26,10 +26,8 @@ class SuspendCommand:
     def _run(self, seconds: float, emit: Emit) -> None:
         command = [word.replace("{seconds}", str(round(seconds))) for word in self.command]
         try:
-            quiet = subprocess.DEVNULL
-            limit_s = seconds + _OVERRUN_S
-            subprocess.run(command, stdin=quiet, stdout=quiet, timeout=limit_s, check=True)
-        except (OSError, subprocess.SubprocessError) as error:
+            process.run(command, seconds + _OVERRUN_S)
+        except OSError as error:
             log.warning("The board did not suspend: %s", error)
             emit(Woke(str(error)))
         else:
