@@ -36,14 +36,27 @@ class DiskCache:
         return frozenset(self._sizes)
 
     def put(self, digest: str, data: bytes, keep: frozenset[str]) -> None:
-        spare = [each for each in self._sizes if each not in keep]
-        while sum(self._sizes.values()) + len(data) > self._limit_bytes:
-            if not spare:
-                raise OSError(errno.ENOSPC, "the bundle cache is full of bundles in use")
-            self.path(spare[0]).unlink(missing_ok=True)
-            del self._sizes[spare.pop(0)]
-        files.write_atomically(self.path(digest), data)
-        self._sizes[digest] = len(data)
+        """Unused bundles make room, whether it is the limit that is reached or the disk's end."""
+        spare = [each for each in self._sizes if each not in keep and each != digest]
+        kept_bytes = sum(size for each, size in self._sizes.items() if each in keep - {digest})
+        if kept_bytes + len(data) > self._limit_bytes:
+            raise OSError(errno.ENOSPC, "the bundle cache is full of bundles in use")
+        while sum((self._sizes | {digest: len(data)}).values()) > self._limit_bytes:
+            self._evict(spare.pop(0))
+        while True:
+            try:
+                files.write_atomically(self.path(digest), data)
+            except OSError as error:
+                if error.errno not in (errno.ENOSPC, errno.EDQUOT) or not spare:
+                    raise
+                self._evict(spare.pop(0))
+            else:
+                self._sizes[digest] = len(data)
+                return
+
+    def _evict(self, digest: str) -> None:
+        self.path(digest).unlink(missing_ok=True)
+        del self._sizes[digest]
 
 
 def _is_sound(path: Path, trusted_keys: Collection[str]) -> bool:
