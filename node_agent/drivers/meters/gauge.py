@@ -2,6 +2,7 @@
 
 import logging
 import threading
+import time
 from pathlib import Path
 
 from common.loop import Clock
@@ -14,6 +15,7 @@ log = logging.getLogger(__name__)
 
 SAMPLE_S = 2
 GAP_S = 10  # a reading says nothing of a longer wait, such as a suspend
+HANG_S = 15
 SAVE_S = 300  # spares the SD card, and is all that a power cut can leave uncounted
 REMEMBERED_SWAPS = 256
 _CLOSE_S = 5  # a meter that hangs in the kernel must not hold up the agent's exit
@@ -24,6 +26,8 @@ class Gauge:
 
     The figure is an estimate if the model gave any of it since the last `read`, if the count was
     lost, or if the count cannot be saved, since it may then have started from a stale one.
+
+    The meter has a thread of its own, so that the count is still saved while a read hangs.
     """
 
     def __init__(
@@ -32,7 +36,7 @@ class Gauge:
         self._config = config
         self._clock = clock
         self._file = GaugeFile(state_file)
-        saved = self._file.load(config.capacity_j)
+        saved, self._fresh = self._file.load(config.capacity_j)
         self._lock = threading.Lock()  # never held during I/O
         self._saving = threading.Lock()
         self._energy_j = self._clamp(saved.energy_j)
@@ -42,19 +46,31 @@ class Gauge:
         self._modelled = False
         self._reading: Reading | None = None
         self._fault = ""
+        self._asked_s: float | None = None  # on a clock that a suspend stops
         self._sampled_s = self._counted_s = clock.now()
+        self._save_at_s = self._counted_s
         self._save()
         self._stop = threading.Event()
-        self._thread = threading.Thread(target=self._run, args=(meter,), name="gauge", daemon=True)
-        self._thread.start()
+        threading.Thread(target=self._keep_saving, name="gauge", daemon=True).start()
+        self._sampler: threading.Thread | None = None
+        if meter:
+            self._sampler = threading.Thread(
+                target=self._keep_sampling, args=(meter,), name="meter", daemon=True
+            )
+            self._sampler.start()
 
     def read(self) -> Measured:
         with self._lock:
             self._count()
             modelled, self._modelled = self._modelled or self._reading is None, False
             from_device = self._reading is not None and self._reading.energy_j is not None
-            doubtful = self._guessed or (self._file.failing and not from_device)
-            return Measured(self._energy_j, estimated=modelled or doubtful)
+            unsaved = "" if from_device else self._file.fault
+            return Measured(
+                self._energy_j,
+                estimated=modelled or self._guessed or bool(unsaved),
+                fresh_count=self._fresh,
+                fault=self._meter_fault() or unsaved,
+            )
 
     def set_load(self, tasks_w: float, *, active: bool) -> None:
         with self._lock:
@@ -74,34 +90,42 @@ class Gauge:
     def close(self) -> None:
         self._stop.set()
         self._save()
-        self._thread.join(_CLOSE_S)
+        if self._sampler:
+            self._sampler.join(_CLOSE_S)
 
-    def _run(self, meter: Meter | None) -> None:
-        save_at_s = self._counted_s + SAVE_S
-        while not self._stop.is_set():
-            if meter:
-                self._sample(meter)
-            now = self._clock.now()
-            if now >= save_at_s:
+    def _keep_saving(self) -> None:
+        # The wait stands still in a suspend, so it is cut short to look at the clock.
+        while not self._stop.wait(min(self._clock.wall_seconds_until(self._save_at_s), GAP_S)):
+            if self._clock.now() >= self._save_at_s:
                 self._save()
-                save_at_s = now + SAVE_S
-            self._stop.wait(self._clock.wall_seconds_until(now + SAMPLE_S if meter else save_at_s))
-        if meter:
-            meter.close()
+
+    def _keep_sampling(self, meter: Meter) -> None:
+        while not self._stop.is_set():
+            self._sample(meter)
+            self._stop.wait(self._clock.wall_seconds_until(self._clock.now() + SAMPLE_S))
+        meter.close()
 
     def _sample(self, meter: Meter) -> None:
+        self._asked_s = time.monotonic()
         try:
             reading, fault = meter.read(), ""
         except OSError as error:
             reading, fault = None, str(error)
+        except Exception as error:  # noqa: BLE001 - the thread's end would be noticed by no one
+            reading, fault = None, f"The meter's driver failed with {error!r}."
         if fault and fault != self._fault:
             log.warning("The battery's level is an estimate until the meter answers: %s", fault)
-        self._fault = fault
         with self._lock:
             self._count()
+            self._fault, self._asked_s = fault, None
             self._reading, self._sampled_s = reading, self._counted_s
             if reading and reading.energy_j is not None:
                 self._set(reading.energy_j)
+
+    def _meter_fault(self) -> str:
+        if self._asked_s is not None and time.monotonic() - self._asked_s > HANG_S:
+            return f"A read of the meter has hung for over {HANG_S} s. Check its wires, and reboot."
+        return self._fault
 
     def _count(self) -> None:
         now = self._clock.now()
@@ -115,7 +139,7 @@ class Gauge:
 
     def _set(self, energy_j: float) -> None:
         self._energy_j = self._clamp(energy_j)
-        self._guessed = self._modelled = False
+        self._guessed = self._modelled = self._fresh = False
 
     def _clamp(self, energy_j: float) -> float:
         return min(max(0.0, energy_j), self._config.capacity_j)
@@ -125,4 +149,5 @@ class Gauge:
             with self._lock:
                 self._count()
                 saved = Saved(energy_j=self._energy_j, guessed=self._guessed, swaps=self._swaps)
-            self._file.save(saved)
+                fresh, self._save_at_s = self._fresh, self._counted_s + SAVE_S
+            self._file.save(saved, fresh=fresh)

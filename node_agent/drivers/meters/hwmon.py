@@ -8,6 +8,9 @@ from common.schema import Positive, between
 from node_agent.drivers.meters import sysfs
 from node_agent.drivers.meters.meter import Meter, Reading
 
+_OWN_SHUNT = ("ina260", "ina700", "ina780")
+_UNAVERAGED = ("ina219", "ina220")
+
 
 @dataclass(frozen=True, kw_only=True)
 class HwmonSettings:
@@ -21,20 +24,43 @@ class HwmonSettings:
     root: str = "/sys/class/hwmon"
 
     def build(self) -> Meter:
-        return sysfs.SysfsMeter(self._find, self._measure)
+        return sysfs.SysfsMeter(self._find, self._measure, _caveat)
 
     def _find(self) -> Path:
         folder = sysfs.find_ina(Path(self.root), self.name, self.device, other_driver="iio")
-        if self.channel != 1 and (folder / "shunt_resistor").exists():
+        if self.channel != 1 and sysfs.label(folder / "name") != "ina3221":
             raise OSError(f"The chip at {folder} has one channel. Remove channel from [meter].")
         return folder
 
     def _measure(self, folder: Path) -> Reading:
-        shunt = folder / f"shunt{self.channel}_resistor"
-        if not shunt.exists():
-            shunt = folder / "shunt_resistor"
-        correction = sysfs.shunt_correction(sysfs.number(shunt) / 1e6, self.shunt_ohm)
+        # The current comes first: each step before it is work that the chip would measure.
+        current_a = sysfs.number(folder / f"curr{self.channel}_input") / 1e3
         bus_v = sysfs.number(folder / f"in{self.channel}_input") / 1e3
-        current_a = sysfs.number(folder / f"curr{self.channel}_input") / 1e3 * correction
         # The chip's own power figure has no sign, and an INA3221 has none at all.
-        return Reading(bus_v * (-current_a if self.invert else current_a))
+        return sysfs.draw(bus_v, current_a * self._correction(folder), invert=self.invert)
+
+    def _correction(self, folder: Path) -> float:
+        chip = sysfs.label(folder / "name")
+        if chip in _OWN_SHUNT:
+            return 1
+        for shunt in (folder / f"shunt{self.channel}_resistor", folder / "shunt_resistor"):
+            if shunt.exists():
+                return sysfs.shunt_correction(sysfs.number(shunt) / 1e6, self.shunt_ohm)
+        # Linux's ina238.c takes the shunt from the device tree, or assumes one, and shows neither.
+        declared = folder / "device/of_node/shunt-resistor"
+        if declared.exists():
+            kernel_ohm = int.from_bytes(declared.read_bytes()) / 1e6
+            return sysfs.shunt_correction(kernel_ohm, self.shunt_ohm or kernel_ohm)
+        if self.shunt_ohm is None:
+            cure = "Set shunt_ohm in [meter] to what is printed on it: R015 is 0.015."
+            raise OSError(f"The kernel does not know the {chip}'s shunt. {cure}")
+        return sysfs.shunt_correction(sysfs.KERNEL_SHUNT_OHM, self.shunt_ohm)
+
+
+def _caveat(folder: Path) -> str:
+    if (chip := sysfs.label(folder / "name")) not in _UNAVERAGED:
+        return ""
+    return (
+        f"Under hwmon an {chip} does not average, so it can catch the agent's own waking and read "
+        "high. The iio driver, or an INA226, avoids that"
+    )

@@ -25,11 +25,12 @@ class IioSettings:
         return sysfs.find_ina(Path(self.root), self.name, self.device, other_driver="hwmon")
 
     def _measure(self, folder: Path) -> Reading:
+        # The current comes first: each step before it is work that the chip would measure.
+        current_a = _scaled(folder, "in_current3") / 1e3
+        bus_v = _scaled(folder, "in_voltage1") / 1e3
         kernel_ohm = sysfs.number(folder / "in_shunt_resistor")
         correction = sysfs.shunt_correction(kernel_ohm, self.shunt_ohm)
-        bus_v = _scaled(folder, "in_voltage1") / 1e3
-        current_a = _scaled(folder, "in_current3") / 1e3 * correction
-        return Reading(bus_v * (-current_a if self.invert else current_a))
+        return sysfs.draw(bus_v, current_a * correction, invert=self.invert)
 
 
 def _scaled(folder: Path, channel: str) -> float:

@@ -18,4 +18,7 @@ class Meter(Protocol):
     def read(self) -> Reading:
         """May wait a few seconds. Raises OSError with the fault and its cure."""
 
+    def caveat(self) -> str:
+        """After a reading: what makes such readings less than exact, if anything."""
+
     def close(self) -> None: ...

@@ -8,11 +8,12 @@ from node_agent.drivers.meters import sysfs
 from node_agent.drivers.meters.meter import Meter, Reading
 
 _SECONDS_AN_HOUR = 3600
+_FED_FROM_OUTSIDE = ("Charging", "Full", "Not charging")
 
 
 @dataclass(frozen=True, kw_only=True)
 class PowerSupplySettings:
-    """`full_j` turns a percentage into joules, for a gauge that knows nothing better."""
+    """`full_j` turns a share of the full charge into joules, for a gauge that gives no energy."""
 
     name: str = ""
     full_j: Positive | None = None
@@ -46,21 +47,31 @@ class PowerSupplySettings:
         if power_w is None and energy_j is None:
             cure = "If it gives a percentage, set full_j; if not, choose another meter driver."
             raise OSError(f"{folder} gives neither power nor energy. {cure}")
+        if power_w == 0 and sysfs.label(folder / "status") not in _FED_FROM_OUTSIDE:
+            cure = "Check that the board is fed through the gauge's sense resistor."
+            raise OSError(f"{folder} reads no current. {cure}")
         return Reading(power_w or 0.0, energy_j)
 
     def _energy_j(self, folder: Path) -> float | None:
-        energy_wh = (
-            _product(folder, "energy_now"),
-            # The design voltage comes first because the present one sags with the load.
-            _product(folder, "charge_now", "voltage_min_design"),
-            _product(folder, "charge_now", "voltage_now"),
-        )
-        for each_wh in energy_wh:
-            if each_wh is not None:
-                return each_wh * _SECONDS_AN_HOUR
+        if (energy_wh := _product(folder, "energy_now")) is not None:
+            return energy_wh * _SECONDS_AN_HOUR
+        if (charge_ah := _product(folder, "charge_now")) is not None:
+            if self.full_j and (full_ah := _product(folder, "charge_full")):
+                return self.full_j * charge_ah / full_ah
+            if mean_v := _mean_voltage_v(folder):
+                return charge_ah * mean_v * _SECONDS_AN_HOUR
         if self.full_j and (folder / "capacity").exists():
             return self.full_j * sysfs.number(folder / "capacity") / 100
         return None
+
+
+def _mean_voltage_v(folder: Path) -> float | None:
+    """Over the rest of the discharge: halfway from the present voltage to the empty one."""
+    # The open-circuit and averaged voltages come first, since they sag less with the load.
+    present = (_product(folder, f"voltage_{kind}") for kind in ("ocv", "avg", "now"))
+    ends = (next(filter(None, present), None), _product(folder, "voltage_min_design"))
+    known = [each for each in ends if each]
+    return sum(known) / len(known) if known else None
 
 
 def _power_w(folder: Path) -> float | None:

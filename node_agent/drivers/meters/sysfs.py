@@ -17,9 +17,15 @@ BREAKOUT_SHUNT_OHM = 0.1
 class SysfsMeter:
     """A `Meter` that looks for its folder again after a failure, since the kernel renumbers."""
 
-    def __init__(self, find: Callable[[], Path], measure: Callable[[Path], Reading]) -> None:
+    def __init__(
+        self,
+        find: Callable[[], Path],
+        measure: Callable[[Path], Reading],
+        caveat: Callable[[Path], str] = lambda _: "",
+    ) -> None:
         self._find = find
         self._measure = measure
+        self._caveat = caveat
         self._folder: Path | None = None
 
     def read(self) -> Reading:
@@ -27,6 +33,9 @@ class SysfsMeter:
         reading = self._measure(folder)
         self._folder = folder
         return reading
+
+    def caveat(self) -> str:
+        return self._caveat(self._folder) if self._folder else ""
 
     def close(self) -> None:
         self._folder = None
@@ -80,6 +89,15 @@ def find_ina(root: Path, name: str, device: str, other_driver: str) -> Path:
         f"echo {name or 'ina219'} 0x40 > /sys/bus/i2c/devices/i2c-2/new_device. "
         f'If that is done, the kernel may offer it to driver = "{other_driver}".'
     )
+
+
+def draw(bus_v: float, current_a: float, *, invert: bool) -> Reading:
+    """A running board never draws nothing, so a zero is the meter's fault."""
+    if bus_v == 0:
+        raise OSError("The meter reads 0 V. Connect its VBUS and its ground to the battery.")
+    if current_a == 0:
+        raise OSError("The meter reads no current. Check that the board is fed through its shunt.")
+    return Reading(bus_v * (-current_a if invert else current_a))
 
 
 def shunt_correction(kernel_ohm: float, fitted_ohm: float | None) -> float:

@@ -48,6 +48,9 @@ class VeDirectMeter:
         self._read_s = self._clock.now()
         return reading
 
+    def caveat(self) -> str:
+        return ""
+
     def close(self) -> None:
         port, self._port = self._port, None
         if port:
@@ -72,6 +75,12 @@ class VeDirectMeter:
             power_w = -int(block["V"]) * int(block["I"]) / 1e6  # `P` is in whole watts
         except (KeyError, ValueError):
             return None
+        # A charger's panel can carry the whole load. A monitor that says 0 has rounded it away.
+        if power_w == 0 and block.get("PPV", "0") == "0":
+            raise OSError(
+                f"{self._settings.port} reads no current. On a Victron monitor, set the current "
+                "threshold (setting 07) to 0 A. On a charger, feed the board from the load output."
+            )
         per_mille, full_j = block.get("SOC", ""), self._settings.full_j
         if full_j and per_mille.isdecimal():
             return Reading(power_w, full_j * int(per_mille) / 1000)

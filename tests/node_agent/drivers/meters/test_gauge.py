@@ -7,6 +7,7 @@ import pytest
 
 from node_agent.config import BatteryConfig
 from node_agent.core.events import Measured
+from node_agent.drivers.meters import gauge as gauge_module
 from node_agent.drivers.meters import gauge_file
 from node_agent.drivers.meters.gauge import GAP_S, SAVE_S, Gauge
 from node_agent.drivers.meters.meter import Reading
@@ -27,7 +28,7 @@ class SteppedMeter:
     def read(self):
         self._asked.release()
         answer = OSError("released") if self._released else self._answers.get()
-        if isinstance(answer, OSError):
+        if isinstance(answer, Exception):
             raise answer
         return answer
 
@@ -81,10 +82,18 @@ class Board:
 
 
 @pytest.fixture
-def board(tmp_path):
+def new_card(tmp_path):
     board = Board(tmp_path / "state" / "battery.json")
     yield board
     board.shut_down()
+
+
+@pytest.fixture
+def board(new_card):
+    """With a full battery, counted in a file as the first release writes it."""
+    new_card.file.parent.mkdir()
+    new_card.file.write_text('{"format": 1, "energy_j": 10000, "guessed": false, "swaps": []}')
+    return new_card
 
 
 def test_without_a_meter_it_follows_the_model(board):
@@ -113,8 +122,8 @@ def test_a_device_that_knows_the_energy_is_believed(board):
 
 def test_a_failing_meter_gives_way_to_the_model_and_warns_once(board, caplog):
     board.boot()
-    assert board.after(2, OSError("loose wire")) == Measured(9996, estimated=True)
-    assert board.after(4, OSError("loose wire")) == Measured(9995, estimated=True)
+    assert board.after(2, OSError("loose wire")) == Measured(9996, True, fault="loose wire")
+    assert board.after(4, OSError("loose wire")) == Measured(9995, True, fault="loose wire")
     assert board.after(4, Reading(2)) == Measured(9994, estimated=True)
     assert board.after(2, Reading(2)) == Measured(9990)
     assert caplog.text.count("loose wire") == 1
@@ -169,9 +178,8 @@ def test_each_swap_applies_once_even_across_reboots(board):
     [b"", b"\0" * 40, b'{"energy_j": 5', b'{"energy_j": NaN}', b'{"format": 2, "energy_j": 1}'],
 )
 def test_a_lost_count_is_an_estimate_until_a_swap(board, content, caplog):
-    board.file.parent.mkdir()
     board.file.write_bytes(content)
-    assert board.boot().read() == Measured(10_000, estimated=True)
+    assert board.boot().read() == Measured(10_000, estimated=True, fresh_count=True)
     assert "a guess until a swap" in caplog.text
     assert board.boot().read().estimated
     board.gauge.swap("fresh", 9000)
@@ -183,23 +191,73 @@ def test_an_old_swap_cannot_vouch_for_a_lost_count(board):
     board.shut_down()
     board.file.write_bytes(b"damaged")
     board.boot().swap("old", 8000)
-    assert board.gauge.read() == Measured(8000, estimated=True)
+    assert board.gauge.read() == Measured(8000, estimated=True, fresh_count=True)
 
 
 @pytest.mark.parametrize("booted_before", [False, True])
 def test_a_full_disk_makes_the_count_an_estimate_until_it_has_room(
-    board, monkeypatch, booted_before
+    new_card, monkeypatch, booted_before
 ):
+    board = new_card
+
     def full(*_):
         raise OSError(errno.ENOSPC, "No space left on device")
 
     if booted_before:
-        board.boot()
+        board.boot().swap("first", 10_000)
         board.shut_down()
     with monkeypatch.context() as patch:
         patch.setattr(gauge_file, "write_atomically", full)
-        assert board.boot().read() == Measured(10_000, estimated=True)
+        fault = "The count cannot be saved (No space left on device). Check the board's card."
+        assert board.boot().read() == Measured(10_000, True, not booted_before, fault)
         board.gauge.swap("new", 5000)
-        assert board.after(2, Reading(2)) == Measured(4996, estimated=True)
+        assert board.after(2, Reading(2)) == Measured(4996, estimated=True, fault=fault)
     board.after(SAVE_S, Reading(2))
+    until(lambda: not board.after(0, Reading(2)).fault, "a save")
     assert not board.after(2, Reading(2)).estimated
+
+
+@pytest.mark.parametrize("setter", ["swap", "gauge"])
+def test_a_new_cards_count_is_fresh_across_reboots_until_it_is_set(new_card, setter):
+    new_card.boot()
+    assert new_card.after(5) == Measured(9990, fresh_count=True)
+    assert new_card.boot().read() == Measured(9990, fresh_count=True)
+    assert json.loads(new_card.file.read_text()).keys() == {
+        "format",
+        "energy_j",
+        "guessed",
+        "swaps",
+    }
+    if setter == "swap":
+        new_card.gauge.swap("from-the-coordinator", 4000)
+    else:
+        new_card.meter.give(Reading(2, 4000))
+    assert new_card.gauge.read() == Measured(4000)
+    assert new_card.boot().read() == Measured(4000)
+
+
+@pytest.mark.parametrize("guessed", [False, True])
+def test_a_count_of_the_first_release_opens_whole_and_is_not_fresh(board, guessed):
+    saved = {"format": 1, "energy_j": 1234.5, "guessed": guessed, "swaps": ["old"]}
+    board.file.write_text(json.dumps(saved))
+    board.boot().swap("old", 10_000)
+    assert board.gauge.read() == Measured(1234.5, estimated=guessed)
+
+
+def test_a_meter_that_hangs_is_a_fault_and_the_count_is_still_saved(board, monkeypatch):
+    monkeypatch.setattr(gauge_module, "HANG_S", 0, raising=False)
+    board.boot()
+    measured = board.after(SAVE_S)
+    assert "has hung" in measured.fault
+    until(lambda: json.loads(board.file.read_text())["energy_j"] == measured.energy_j, "a save")
+
+
+def test_a_suspend_in_the_middle_of_a_read_is_no_hang(board):
+    board.boot()
+    assert board.after(1000).fault == ""
+
+
+def test_a_driver_that_breaks_is_a_fault_and_is_tried_again(board):
+    board.boot()
+    assert "ZeroDivisionError" in board.after(2, ZeroDivisionError()).fault
+    assert board.after(2, Reading(2)).fault == ""

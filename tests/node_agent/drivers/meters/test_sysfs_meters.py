@@ -1,10 +1,23 @@
+"""The folders hold what these drivers of Linux create, and no more.
+
+drivers/hwmon/ina2xx.c, ina238.c and ina3221.c; drivers/iio/adc/ina2xx-adc.c;
+drivers/power/supply/max17042_battery.c.
+"""
+
 import shutil
 
 import pytest
 
 from node_agent.drivers import registry
+from node_agent.drivers.meters import sysfs as attributes
 
 INA219 = {"name": "ina219", "in1_input": 5000, "curr1_input": 250, "shunt_resistor": 100_000}
+NO_SHUNT_FILE = {"in1_input": 5000, "curr1_input": 250}
+MAX17042 = {
+    "charge_now": 1_000_000,
+    "voltage_min_design": 3_000_000,  # its V_empty register
+    "voltage_ocv": 4_200_000,
+}
 IIO = {
     "name": "ina226",
     "in_voltage1_raw": 4000,
@@ -46,7 +59,6 @@ def sysfs(tmp_path):
     ("changes", "settings", "power_w"),
     [
         ({}, {}, 1.25),
-        ({"name": "ina238"}, {}, 1.25),
         ({"curr1_input": -250, "power1_input": 1_250_000}, {}, -1.25),
         ({"curr1_input": -250}, {"invert": True}, 1.25),
         ({"shunt_resistor": 10_000, "curr1_input": 2500}, {}, 1.25),
@@ -59,6 +71,55 @@ def test_hwmon_minds_the_shunt_and_the_sign(sysfs, changes, settings, power_w):
     sysfs.add("hwmon0", {"name": "cpu_thermal"}, at="thermal")
     sysfs.add("hwmon1", INA219 | changes)
     assert sysfs.meter("hwmon", **settings).read() == (pytest.approx(power_w), None)
+
+
+@pytest.mark.parametrize(
+    ("chip", "declared_uohm", "settings", "power_w"),
+    [
+        ("ina260", None, {}, 1.25),
+        ("ina260", None, {"shunt_ohm": 0.1}, 1.25),
+        ("ina238", None, {"shunt_ohm": 0.02}, 0.625),
+        ("ina238", 10_000, {}, 1.25),
+        ("ina238", 15_000, {"shunt_ohm": 0.03}, 0.625),
+    ],
+)
+def test_a_chip_with_no_shunt_file_is_read(sysfs, chip, declared_uohm, settings, power_w):
+    folder = sysfs.add("hwmon0", NO_SHUNT_FILE | {"name": chip})
+    if declared_uohm:
+        (folder / "device/of_node").mkdir()
+        (folder / "device/of_node/shunt-resistor").write_bytes(declared_uohm.to_bytes(4))
+    assert sysfs.meter("hwmon", **settings).read().power_w == pytest.approx(power_w)
+
+
+def test_an_ina238s_shunt_is_not_guessed(sysfs):
+    sysfs.add("hwmon0", NO_SHUNT_FILE | {"name": "ina238"})
+    with pytest.raises(OSError, match="Set shunt_ohm"):
+        sysfs.meter("hwmon").read()
+
+
+@pytest.mark.parametrize(
+    ("driver", "entry", "files"),
+    [
+        ("hwmon", "hwmon0", INA219 | {"curr1_input": 0}),
+        ("hwmon", "hwmon0", INA219 | {"in1_input": 0}),
+        ("iio", "iio:device0", IIO | {"in_current3_raw": 0}),
+        ("power-supply", "cell", {"type": "Battery", "status": "Discharging", "power_now": 0}),
+    ],
+)
+def test_a_running_board_never_draws_nothing(sysfs, driver, entry, files):
+    sysfs.add(entry, files)
+    with pytest.raises(OSError, match=r"reads (no current|0 V)"):
+        sysfs.meter(driver).read()
+
+
+def test_an_ina219_is_asked_for_its_current_first_and_comes_with_a_caveat(sysfs, monkeypatch):
+    read, number = [], attributes.number
+    monkeypatch.setattr(attributes, "number", lambda path: read.append(path.name) or number(path))
+    sysfs.add("hwmon0", INA219)
+    meter = sysfs.meter("hwmon")
+    meter.read()
+    assert read[0] == "curr1_input"
+    assert "does not average" in meter.caveat()
 
 
 def test_an_ina3221_is_read_on_the_chosen_channel(sysfs):
@@ -137,7 +198,10 @@ def test_iio_scales_raw_values_and_passes_over_the_adc(sysfs, settings, power_w)
         ({"status": "Unknown", "current_now": -500_000}, (2, None)),
         ({"status": "Discharging", "power_now": 3e6, "energy_now": 1e6}, (3, 3600)),
         ({"charge_now": 1e6}, (0, 14_400)),
-        ({"charge_now": 1e6, "voltage_min_design": 3.5e6}, (0, 12_600)),
+        ({"charge_now": 1e6, "voltage_min_design": 3.5e6}, (0, 13_500)),
+        (MAX17042, (0, 3.6 * 3600)),
+        (MAX17042 | {"charge_full": 4_000_000}, (0, 250)),
+        ({"status": "Full", "current_now": 0, "capacity": 100}, (0, 1000)),
         ({"capacity": 40}, (0, 400)),
     ],
 )

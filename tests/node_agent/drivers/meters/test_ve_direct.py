@@ -64,12 +64,24 @@ def cable(tmp_path):
         (LIVE + HISTORY, {}, (1.2, None)),
         (LIVE + HISTORY, {"full_j": 1000}, (1.2, 839)),
         (ve_block(V=12_000, I=500, SOC="---"), {"full_j": 1000}, (-6, None)),
+        (ve_block(V=13_800, I=0, PPV=2), {}, (0, None)),
         (ve_block(V=12_000, I=-900) + LIVE, {}, (1.2, None)),
     ],
 )
 def test_it_reads_the_newest_live_block(cable, data, settings, reading):
     with cable.meter(**settings) as meter, cable.repeating(data):
         assert meter.read() == pytest.approx(reading)
+
+
+@pytest.mark.parametrize("rest", [{"SOC": 1000}, {"PPV": 0}])
+def test_a_current_of_nothing_is_a_fault(cable, rest):
+    """The BMV-700 manual, setting 07: by default, a current under 0.1 A is taken to be zero."""
+    with (
+        cable.meter(full_j=1000) as meter,
+        cable.repeating(ve_block(V=12_800, I=0, **rest)),
+        pytest.raises(OSError, match="setting 07"),
+    ):
+        meter.read()
 
 
 def test_silence_fails(cable):
