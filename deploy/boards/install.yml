@@ -1,11 +1,13 @@
-# Installs or upgrades the agent on every board of an inventory. See docs/boards.md.
+# Installs or upgrades the agent on every board of an inventory. See docs/site/boards.md.
 #
-#   ansible-playbook -i boards.ini -K deploy/boards/install.yml
+#   ansible-playbook -i SITE/boards.ini -K deploy/boards/install.yml
 #
-# A host's name in the inventory is its node's id. Variables, for -e or the inventory:
-#   site        the site's folder (default: $VSN_SITE, or ./site)
+# A host's name in the inventory is that of its node's file. Variables, for -e or the inventory:
+#   site        the site's folder (default: $VSN_SITE, the inventory's if it is one, or ./site)
 #   deb         a package to install (default: built from this checkout)
 #   agent_toml  a file to replace the board's /etc/vsn/agent.toml (default: leave it)
+#   libraries   whether to install numpy and Pillow, for applications (default: true)
+#   rename      whether to name the board after its node (default: if it has its image's name)
 - name: Install the VSN agent
   hosts: all
   gather_facts: false
@@ -14,7 +16,8 @@
     ansible_pipelining: true
     # Relative paths start from where the command was typed, not from this file.
     here: "{{ lookup('env', 'PWD') }}"
-    site_folder: "{{ site | default(lookup('env', 'VSN_SITE') or 'site') }}"
+    beside: "{{ inventory_dir if (inventory_dir | default('') ~ '/site.toml') is file else 'site' }}"
+    site_folder: "{{ site | default(lookup('env', 'VSN_SITE') or beside) }}"
     node_file: "{{ [here, site_folder, 'nodes', inventory_hostname + '.toml'] | path_join }}"
 
   tasks:
@@ -23,6 +26,11 @@
         that: node_file is file
         fail_msg: "Cannot see {{ node_file }}. Enrol the node with `vsn node add`, or set site."
         quiet: true
+      tags: [contact]
+
+    - name: Make contact
+      ansible.builtin.import_tasks: first_contact.yml
+      tags: [contact]
 
     - name: Build the package
       ansible.builtin.command:
@@ -55,6 +63,13 @@
             allow_downgrade: true
             install_recommends: false
 
+        - name: Install the libraries that applications may ask for
+          ansible.builtin.apt:
+            name: [python3-numpy, python3-pil]
+            install_recommends: false
+          when: libraries | default(true) | bool
+          register: abilities
+
         - name: Describe the hardware
           ansible.builtin.copy:
             src: "{{ [here, agent_toml] | path_join }}"
@@ -84,4 +99,4 @@
           ansible.builtin.systemd:
             name: vsn-agent.service
             enabled: true
-            state: "{{ 'restarted' if hardware is changed or identity is changed else 'started' }}"
+            state: "{{ 'restarted' if [abilities, hardware, identity] | select('changed') | list else 'started' }}"
