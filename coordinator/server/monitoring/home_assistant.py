@@ -1,6 +1,7 @@
 """Home Assistant's MQTT discovery: one device for each node."""
 
 import hashlib
+import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -11,17 +12,28 @@ from coordinator.network.model import Node
 
 BIRTH_TOPIC = f"{HOME_ASSISTANT}/status"
 
+_LEAST_EXPIRY_S = 120
 _MEASURED = {"state_class": "measurement"}
 _SENSORS: dict[str, Json] = {
     "state": {"name": "State"},
     "tasks": {"name": "Tasks", **_MEASURED},
     "camera": {"name": "Camera"},
 }
+
+
+def _figure(name: str, device_class: str, unit: str, decimals: int) -> Json:
+    return {
+        "name": name,
+        "device_class": device_class,
+        "unit_of_measurement": unit,
+        "suggested_display_precision": decimals,
+    }
+
+
 _BATTERY_SENSORS: dict[str, Json] = {
-    "battery_percent": {"name": "Battery", "device_class": "battery", "unit_of_measurement": "%"}
-    | _MEASURED,
-    "draw_w": {"name": "Draw", "device_class": "power", "unit_of_measurement": "W"} | _MEASURED,
-    "empty_in_s": {"name": "Time to empty", "device_class": "duration", "unit_of_measurement": "s"},
+    "battery_percent": _figure("Battery", "battery", "%", 0) | _MEASURED,
+    "draw_w": _figure("Draw", "power", "W", 2) | _MEASURED,
+    "empty_in_s": _figure("Time to empty", "duration", "s", 0),
 }
 
 
@@ -30,6 +42,8 @@ class Discovery:
     """The discovery messages of one site."""
 
     topics: Topics
+    refresh_s: float | None = None
+    """How often a node's state is published."""
 
     @property
     def filter(self) -> str:
@@ -38,8 +52,9 @@ class Discovery:
     def documents(self, node: Node) -> Iterator[tuple[str, Json]]:
         topics = self.topics
         device = f"vsn_{_slug(topics.site)}_{_slug(node.id)}"
-        online = "{{ 'online' if value_json.online else 'offline' }}"
-        shared = {
+        # A removed node's topic is emptied, and an empty message has no `value_json`.
+        online = "{{ 'online' if value_json is defined and value_json.online else 'offline' }}"
+        shared: Json = {
             "state_topic": topics.node_state(node.id),
             "availability_mode": "all",
             "availability": [
@@ -52,11 +67,14 @@ class Discovery:
                 "model": "VSN sink" if node.sink else "VSN node",
             },
         }
+        if self.refresh_s:
+            # A bridge that has lost the site delivers no will, and would leave it online for ever.
+            shared["expire_after"] = math.ceil(max(_LEAST_EXPIRY_S, 3 * self.refresh_s))
         for key, sensor in (_SENSORS | ({} if node.sink else _BATTERY_SENSORS)).items():
             # Home Assistant reads "None" as unknown.
             own = {
                 "unique_id": f"{device}_{key}",
-                "value_template": f"{{{{ value_json.get('{key}') }}}}",
+                "value_template": f"{{{{ (value_json | default({{}})).get('{key}') }}}}",
             }
             yield self._topic(f"{_slug(node.id)}_{key}"), sensor | own | shared
 
