@@ -1,5 +1,6 @@
 """A serial port whose errors say what to do."""
 
+import contextlib
 import errno
 import os
 import select
@@ -19,12 +20,14 @@ _FAULTS = {
 
 
 class SerialPort:
-    """8N1, and locked, since two readers would each get half of the bytes."""
+    """8 bits without parity, and locked, since two readers would each get half of the bytes."""
 
-    def __init__(self, path: str, baud: int) -> None:
+    def __init__(self, path: str, baud: int, stop_bits: int = 1) -> None:
         self._path = path
         try:
-            self._port = serial.Serial(path, baud, write_timeout=_WRITE_TIMEOUT_S, exclusive=True)
+            self._port = serial.Serial(
+                path, baud, stopbits=stop_bits, write_timeout=_WRITE_TIMEOUT_S, exclusive=True
+            )
         except (OSError, ValueError, termios.error) as error:
             other = f"cannot be used as a serial port ({error}). Check the port and its speed"
             fault = _FAULTS.get(getattr(error, "errno", 0), other)
@@ -34,6 +37,17 @@ class SerialPort:
 
     def fileno(self) -> int:
         return self._port.fileno()
+
+    def hurry(self) -> None:
+        """Have an FTDI adapter hold a short reply for 1 ms, not 16. Any user of the port may."""
+        with contextlib.suppress(ValueError):  # other ports may have no such setting
+            self._port.set_low_latency_mode(True)
+
+    def set_stop_bits(self, count: int) -> None:
+        try:
+            self._port.stopbits = count
+        except (OSError, ValueError, termios.error) as error:
+            raise self._lost() from error
 
     def read(self, timeout_s: float = 0) -> bytes:
         """All that has arrived, as soon as there is any."""
@@ -54,6 +68,9 @@ class SerialPort:
             raise self._lost() from error
 
     def close(self) -> None:
+        # Or the kernel would wait 30 s for a wedged adapter to take what is unsent.
+        with contextlib.suppress(OSError, termios.error):
+            self._port.reset_output_buffer()
         self._port.close()
 
     def _lost(self) -> OSError:

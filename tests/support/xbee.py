@@ -1,9 +1,16 @@
-"""XBee modules on pseudo-terminals, and the air between them."""
+"""XBee modules on pseudo-terminals, and the air between them.
+
+Frames, settings and their defaults follow Digi's user guides 90001500 (S2C 802.15.4) and 90002273
+(XBee 3 802.15.4), and NP on Zigbee the chapter "Maximum RF payload size" of the Zigbee guides.
+HV and VR follow models/hw.py and models/protocol.py of digi-xbee. An S1's need of a second stop
+bit at 115200 baud follows attie/libxbee3, issues 17 and 18.
+"""
 
 import os
 import random
 import select
 import tempfile
+import termios
 import threading
 import time
 import tty
@@ -18,6 +25,13 @@ from node_agent.drivers.radios.xbee_frames import Decoder, encode
 NO_ACK, CHANNEL_BUSY, TOO_LARGE = 0x01, 0x02, 0x74
 LARGEST_PAYLOAD = 100
 QUIET_S = 0.02
+NO_ACK_WANTED = 0x01
+S1 = {b"HV": b"\x17\x46", b"VR": b"\x10\xef"}
+S1_DIGIMESH = S1 | {b"VR": b"\x80\x73"}
+XBEE3 = {b"HV": b"\x42\x47", b"VR": b"\x20\x0d"}
+XBEE3_ZIGBEE = XBEE3 | {b"VR": b"\x10\x0d", b"NP": b"\x00\xff"}
+XBEE3_DIGIMESH = XBEE3 | {b"VR": b"\x30\x0d"}
+S2_ZIGBEE = {b"HV": b"\x19\x44", b"VR": b"\x23\xa7", b"NP": b"\x00\xff"}
 
 
 class Sent(NamedTuple):
@@ -86,18 +100,18 @@ class FakeAir:
             self.unplug(address)
         self._folder.cleanup()
 
-    def carry(self, sender, destination, payload):
+    def carry(self, sender, destination, options, payload):
         names = {bytes.fromhex(name): name for name in list(self.modules)}
         name = names.get(destination, destination.hex().upper())
         receiver = self.modules.get(name)
         linked = receiver is not None and frozenset({sender.address, name}) in self.links
-        status = 0 if linked else NO_ACK
+        status = 0 if linked or options & NO_ACK_WANTED else NO_ACK
         if len(payload) > LARGEST_PAYLOAD:
             status = TOO_LARGE
         if sender.statuses:
             status = sender.statuses.popleft()
         self.sent.append(Sent(sender.address, name, payload, sender.level, status == 0))
-        if status == 0 and receiver:
+        if status == 0 and linked:
             source = bytes.fromhex(sender.address)
             receiver.say(bytes([0x81 if len(source) == 2 else 0x80, *source, 60, 0]) + payload)
         return status
@@ -109,6 +123,7 @@ class FakeModule:
     def __init__(self, air, address, escaped, wire):
         self.address = address
         self.mute = False
+        self.frame_s = 0  # how long a transmission takes
         self.statuses = deque()
         raw = bytes.fromhex(address)
         serial = raw if len(raw) == 8 else bytes.fromhex("0013A2004000") + raw
@@ -121,6 +136,8 @@ class FakeModule:
             b"ID": b"\x33\x32",
             b"NP": LARGEST_PAYLOAD.to_bytes(2),
             b"PL": b"\x04",
+            b"MM": b"\x00",
+            **XBEE3,
         }
         self._air, self._escaped, self._wire = air, escaped, wire
         self._outbox = deque()
@@ -166,11 +183,16 @@ class FakeModule:
                 else:
                     requests = decoder.flush()
                 for data in requests:
-                    if data and not self.mute:
+                    if data and not self.mute and self._keeps_up(data):
                         self._obey(data)
                 while self._outbox:
                     for piece in self._wire(self._outbox.popleft()):
                         self._write(piece)
+
+    def _keeps_up(self, data):
+        """An S1's clock is 3.5 % slow, so it loses its place in a long run of bytes."""
+        two_stop_bits = termios.tcgetattr(self._slave)[2] & termios.CSTOPB
+        return self.registers[b"HV"] != S1[b"HV"] or two_stop_bits or len(data) < 20
 
     def _write(self, piece):
         """Like a UART, it loses what the host leaves unread for too long."""
@@ -189,4 +211,6 @@ class FakeModule:
             self.say(bytes([0x88, frame_id, *name, 0 if known else 2]) + answer)
         elif kind in (0x00, 0x01):
             end = 10 if kind == 0x00 else 4
-            self.say(bytes([0x89, frame_id, self._air.carry(self, data[2:end], data[end + 1 :])]))
+            time.sleep(self.frame_s)
+            status = self._air.carry(self, data[2:end], data[end], data[end + 1 :])
+            self.say(bytes([0x89, frame_id, status]))

@@ -56,8 +56,11 @@ class UdpRadio:
         self._lock = threading.Lock()
         self._receipts = Receipts()
 
-    def probe(self) -> str:
-        with self._bind():
+    def probe(self, address: str = "", planned_bps: float = 0) -> str:  # noqa: ARG002
+        """The link's rate cannot be measured from one end."""
+        with self._bind() as sock:
+            if address:
+                _require_own(address, sock)
             return f"UDP on {self._settings.listen}, port {self._settings.port}"
 
     def open(self, emit: Emit) -> None:
@@ -146,6 +149,23 @@ class UdpRadio:
                 sent = Sent(self._peer, *self._receipts.answered(count, time.monotonic()))
         if sent.delivered or sent.failed:
             emit(sent)
+
+
+def _require_own(address: str, listening: socket.socket) -> None:
+    """That what neighbours send to the enrolled address would reach this socket."""
+    try:
+        host, port = _host_and_port(address)
+        family, place = _resolve(host, 0)
+        with socket.socket(family, socket.SOCK_DGRAM) as trial:
+            trial.bind(place)  # refused unless the board has that address
+        own_host, own_port = listening.getsockname()[:2]
+        hosts = ("::", "0.0.0.0", _resolve(host, 0, listening.family)[1][0])  # noqa: S104
+        fits = port == own_port and own_host in hosts
+    except (OSError, ValueError):
+        fits = False
+    if not fits:
+        cure = "Correct listen and port in [radio], or the address with `vsn node add --address`."
+        raise OSError(f"The node is enrolled as {address}, where it does not listen. {cure}")
 
 
 def _host_and_port(address: str) -> tuple[str, int]:

@@ -13,14 +13,17 @@ from typing import Annotated, NamedTuple
 
 from common.messages import Route
 from common.schema import Rule, between
-from node_agent.core.events import Dropped, Sent
+from node_agent.core.events import Dropped, RadioState, Sent
+from node_agent.drivers.radios import xbee_probe
 from node_agent.drivers.radios.doorbell import Doorbell
-from node_agent.drivers.radios.xbee_module import Module, SilenceError
+from node_agent.drivers.radios.xbee_module import FAST_BAUD, Line, Module, SilenceError
 from node_agent.hardware import Emit
 
 log = logging.getLogger(__name__)
 
-USUAL_BAUDS = (115_200, 9600)  # the one to use, and the factory's
+USUAL_BAUDS = (FAST_BAUD, 9600)  # the one to use, and the factory's
+ASK_S = 10  # a sink sends nothing, so only asking shows that its module is still there
+OPEN_S = 30
 RETRY_PAUSE_S = 0.02  # at most: a few frames' air time, so that hidden senders fall out of step
 _DELIVERED, _UNACKNOWLEDGED, _CHANNEL_BUSY = 0x00, 0x01, 0x02
 _WORTH_RETRYING = (None, _UNACKNOWLEDGED, _CHANNEL_BUSY)
@@ -52,15 +55,16 @@ class XBeeSettings:
         level = bisect.bisect_left(self.levels_dbm, power_dbm + self.margin_db)
         return min(level, len(self.levels_dbm) - 1)
 
-    def connect(self, bell: Doorbell, emit: Emit) -> Module:
+    def connect(self, bell: Doorbell, emit: Emit, address: str = "") -> Module:
         bauds = (self.baud,) if self.baud else USUAL_BAUDS
         for baud in bauds:
-            with suppress(SilenceError):
-                return Module(self.port, baud, self.timeout_s, bell, emit)
+            for stop_bits in (1, 2) if baud == FAST_BAUD else (1,):
+                with suppress(SilenceError):
+                    return Module(Line(self.port, baud, stop_bits), self.timeout_s, bell, emit)
         raise OSError(
             f"No XBee answers on {self.port} at {' or '.join(map(str, bauds))} baud. Check its "
             "wires. A new one must be put in API mode: in a terminal at 9600 baud, type +++, "
-            "wait for OK, then enter ATAP2,BD7,WR,CN."
+            f"wait for OK, then enter {xbee_probe.set_up_line(address)}."
         )
 
 
@@ -70,7 +74,10 @@ class _Link(NamedTuple):
 
 
 class XBeeRadio:
-    """A `Radio` whose one thread owns the port, and opens it again whenever it fails."""
+    """A `Radio` whose one thread owns the port, and opens it again whenever it fails.
+
+    It emits `RadioState` when a fault begins, changes or ends.
+    """
 
     def __init__(self, settings: XBeeSettings) -> None:
         self._settings = settings
@@ -79,12 +86,16 @@ class XBeeRadio:
         self._queue: deque[tuple[str, _Link | None, bytes]] = deque()
         self._overflows = self._overflows_told = 0
         self._emit: Emit = lambda _: None
+        self._fault = ""
         self._bell: Doorbell | None = None
         self._thread: threading.Thread | None = None
 
-    def probe(self) -> str:
-        with closing(Doorbell()) as bell, closing(self._settings.connect(bell, self._emit)) as xbee:
-            return xbee.describe()
+    def probe(self, address: str = "", planned_bps: float = 0) -> str:
+        with (
+            closing(Doorbell()) as bell,
+            closing(self._settings.connect(bell, self._emit, address)) as module,
+        ):
+            return xbee_probe.examine(module, address, planned_bps)
 
     def open(self, emit: Emit) -> None:
         self._emit, self._bell = emit, Doorbell()
@@ -118,30 +129,56 @@ class XBeeRadio:
             self._thread.join(_CLOSE_S)
 
     def _run(self, bell: Doorbell) -> None:
-        fault = ""
         while self._bell is bell:
             try:
-                with closing(self._settings.connect(bell, self._emit)) as module:
+                with closing(self._connect(bell)) as module:
                     log.info("The XBee on %s answers.", self._settings.port)
-                    fault = ""
-                    self._serve(module, bell)
+                    self._tell("")
+                    try:
+                        self._serve(module, bell)
+                    except OSError as error:
+                        self._tell(str(error))  # before the port is closed, which can hang
             except OSError as error:
-                if str(error) != fault:
-                    log.warning("%s", fault := str(error))
-                self._sit_out(bell)
+                self._tell(str(error))
+            except Exception as error:  # noqa: BLE001 - the thread's end would be noticed by no one
+                self._tell(f"The XBee's driver failed with {error!r}.")
+            self._sit_out(bell)
         bell.close()
 
+    def _connect(self, bell: Doorbell) -> Module:
+        """Opening a wedged USB adapter can hang in the kernel, where no time-out reaches."""
+        hung = f"{self._settings.port} does not open. Plug its adapter in again, or reboot."
+        alarm = threading.Timer(OPEN_S, lambda: self._tell(self._fault or hung))
+        alarm.daemon = True
+        alarm.start()
+        try:
+            return self._settings.connect(bell, self._emit)
+        finally:
+            alarm.cancel()
+            alarm.join()
+
+    def _tell(self, fault: str) -> None:
+        if fault != self._fault:
+            self._fault = fault
+            if fault:
+                log.warning("%s", fault)
+            self._emit(RadioState(fault))
+
     def _serve(self, module: Module, bell: Doorbell) -> None:
+        ask_s = time.monotonic() + ASK_S
         while self._bell is bell:
             self._tell_overflows()
             if self._queue:
                 self._deliver(module, *self._queue.popleft())
                 continue
+            if time.monotonic() >= ask_s:
+                module.confirm()
+                ask_s = time.monotonic() + ASK_S
             # Acknowledgements go out at the same level as data, and must reach any neighbour.
             module.set_level(len(self._settings.levels_dbm) - 1)
             if self._bell is bell and not self._queue:  # a ring may have come and gone meanwhile
                 self._tell_overflows()
-                module.listen()
+                module.listen(ask_s - time.monotonic())
 
     def _deliver(self, module: Module, peer: str, link: _Link | None, frame: bytes) -> None:
         status = None

@@ -14,6 +14,7 @@ SHORT_ADDRESS_BYTES = 2
 _TX_LONG, _TX_SHORT, _AT_COMMAND = 0x00, 0x01, 0x08
 _AT_REPLY, _TX_STATUS, _MODEM_STATUS = 0x88, 0x89, 0x8A
 _PAYLOAD_OFFSETS = {0x80: 11, 0x81: 5, 0x90: 12}
+_NO_ACKNOWLEDGEMENT = 0x01
 _ESCAPE = 0x7D
 _SPECIAL = re.compile(rb"[\x7e\x7d\x11\x13]")
 _ESCAPED = re.compile(rb"\x7d(.?)", re.DOTALL)
@@ -40,9 +41,9 @@ class ModemStatus(NamedTuple):
     status: int
 
 
-def transmit(frame_id: int, address: bytes, payload: bytes) -> bytes:
+def transmit(frame_id: int, address: bytes, payload: bytes, *, acknowledged: bool = True) -> bytes:
     kind = _TX_SHORT if len(address) == SHORT_ADDRESS_BYTES else _TX_LONG
-    return bytes([kind, frame_id, *address, 0]) + payload
+    return bytes([kind, frame_id, *address, 0 if acknowledged else _NO_ACKNOWLEDGEMENT]) + payload
 
 
 def at_command(frame_id: int, name: str, value: bytes = b"") -> bytes:

@@ -1,7 +1,7 @@
 import threading
 
 from common.messages import Route
-from node_agent.core.events import Dropped, Heard, Sent
+from node_agent.core.events import Dropped, Heard, RadioState, Sent
 from tests.support.waiting import PATIENCE_S
 
 
@@ -22,6 +22,10 @@ class Events(list):
     @property
     def heard(self):
         return [event.frame for event in self if isinstance(event, Heard)]
+
+    @property
+    def faults(self):
+        return [event.fault for event in self if isinstance(event, RadioState)]
 
     def dropped(self, why):
         if why == "failed":

@@ -96,3 +96,12 @@ def test_a_probe_fails_while_the_port_is_taken_and_passes_once_it_is_closed(star
 def test_a_name_to_listen_on_is_refused_with_the_cure():
     with pytest.raises(OSError, match="in numbers"):
         build("localhost", 61617).probe()
+
+
+@pytest.mark.parametrize("listen", ["127.0.0.1", "0.0.0.0"])  # noqa: S104
+def test_a_probe_compares_the_enrolled_address(listen):
+    port = free_udp_port()
+    assert build(listen, port).probe(f"127.0.0.1:{port}")
+    for enrolled in (f"127.0.0.1:{port - 1}", "0001"):
+        with pytest.raises(OSError, match="where it does not listen"):
+            build(listen, port).probe(enrolled)

@@ -1,11 +1,15 @@
+import fcntl
 import logging
 import random
+import re
+import termios
 import threading
 from contextlib import ExitStack
 
 import pytest
 
 from node_agent.drivers import registry
+from node_agent.drivers.radios import xbee as driver
 from tests.node_agent.drivers.helpers import Events, route
 from tests.support import xbee
 from tests.support.waiting import until
@@ -145,9 +149,8 @@ def test_the_queue_is_bounded_and_every_loss_is_counted_off_the_callers_thread(b
     for _ in range(20):
         radio.send(b"x")
     bench.air.unplug(A)
-    events.wait(lambda: len(events) == 20)
+    events.wait(lambda: events.dropped("failed") + events.dropped("overflow") == 20)
     assert events.dropped("failed") in (4, 5)  # one may have left the queue
-    assert events.dropped("failed") + events.dropped("overflow") == 20
     assert threading.current_thread() not in events.threads
 
 
@@ -179,12 +182,108 @@ def test_a_module_that_falls_silent_is_set_up_again(bench, caplog):
     bench.wait_until_set_up(A)
 
 
+def test_an_idle_module_that_is_unplugged_is_a_fault_until_it_returns(bench):
+    _, events = bench.start(A)
+    bench.air.unplug(A)
+    events.wait(lambda: events.faults and "Plug the device in" in events.faults[-1])
+    bench.plug(A)
+    events.wait(lambda: events.faults[-1] == "")
+
+
+def test_an_idle_module_that_wedges_is_a_fault_until_it_answers(bench, monkeypatch):
+    monkeypatch.setattr(driver, "ASK_S", 0.02)
+    _, events = bench.start(A, timeout_s=0.1)
+    bench.air.modules[A].mute = True
+    events.wait(lambda: events.faults)
+    assert "stopped answering" in events.faults[0]
+    bench.air.modules[A].mute = False
+    events.wait(lambda: events.faults[-1] == "")
+
+
+def test_a_port_that_hangs_in_opening_is_a_fault(bench, monkeypatch):
+    monkeypatch.setattr(driver, "OPEN_S", 0.01)
+    freed, connect = threading.Event(), driver.XBeeSettings.connect
+    monkeypatch.setattr(driver.XBeeSettings, "connect", lambda *a: freed.wait() and connect(*a))
+    bench.plug(A)
+    _, events = bench.open(A)
+    events.wait(lambda: events.faults)
+    freed.set()
+    events.wait(lambda: events.faults[-1] == "")
+    assert "does not open" in events.faults[0]
+
+
+@pytest.mark.parametrize("model", ["S2_ZIGBEE", "XBEE3_ZIGBEE", "XBEE3_DIGIMESH", "S1_DIGIMESH"])
+def test_other_firmware_fails_the_check_and_is_a_fault(bench, model):
+    bench.air.add(A)
+    bench.air.modules[A].registers |= getattr(xbee, model)
+    with pytest.raises(OSError, match="Zigbee or DigiMesh"):
+        bench.build(A).probe()
+    _, events = bench.open(A)
+    events.wait(lambda: events.faults)
+    assert "Zigbee or DigiMesh" in events.faults[0]
+
+
+@pytest.mark.parametrize(("model", "stop_bits"), [(xbee.S1, 2), (xbee.XBEE3, 1)])
+def test_only_a_series_1_is_sent_two_stop_bits(bench, model, stop_bits):
+    bench.plug(A)
+    bench.air.modules[A].registers |= model
+    (radio, _), (_, far) = bench.open(A), bench.start(B)
+    radio.aim(route(B))
+    radio.send(b"x" * 95)
+    far.wait(lambda: far.heard)
+    with open(bench.air.path(A), "rb", buffering=0) as port:  # noqa: PTH123
+        assert bool(termios.tcgetattr(port)[2] & termios.CSTOPB) == (stop_bits == 2)
+
+
+def test_the_adapter_is_asked_for_low_latency(bench, monkeypatch):
+    """Linux's ftdi_sio.c sets the chip's timer to 1 ms while the port has ASYNC_LOW_LATENCY."""
+    flags, ioctl = [], fcntl.ioctl
+
+    def adapter(port, request, *rest):
+        if request == termios.TIOCSSERIAL:
+            return flags.append(rest[0][4])
+        return 0 if request == termios.TIOCGSERIAL else ioctl(port, request, *rest)
+
+    monkeypatch.setattr(fcntl, "ioctl", adapter)
+    bench.start(A)
+    assert flags == [1 << 13]
+
+
+def test_a_probe_compares_the_enrolled_address(bench):
+    bench.air.add(A)
+    for enrolled in (A, "0013a20040000001"):
+        assert bench.build(A).probe(enrolled)
+    with pytest.raises(OSError, match=r"enrolled as 00a2, but its XBee is \w+ or 0001.*ATMY00A2"):
+        bench.build(A).probe("00a2")
+
+
+def test_a_probe_times_full_frames_that_no_neighbour_hears(bench):
+    bench.air.add(A)
+    _, neighbour = bench.start(B)
+    bench.air.modules[A].frame_s = 0.02
+    assert 0 < float(re.search(r"carries (\S+) kb/s", bench.build(A).probe())[1]) < 38
+    assert {len(sent.payload) for sent in bench.air.sent} == {95}
+    with pytest.raises(OSError, match="40,000 are planned"):
+        bench.build(A).probe(A, 40_000)
+    assert not neighbour.heard
+
+
+def test_a_probe_fails_on_a_busy_channel_and_without_acknowledgements(bench):
+    bench.air.add(A)
+    bench.air.modules[A].statuses.extend([xbee.CHANNEL_BUSY] * 20)
+    with pytest.raises(OSError, match="sent only 5 of 25"):
+        bench.build(A).probe()
+    bench.air.modules[A].registers[b"MM"] = b"\x01"
+    with pytest.raises(OSError, match="ATMM0"):
+        bench.build(A).probe()
+
+
 def test_a_probe_describes_the_module(bench):
     bench.air.add(A)
     bench.air.add(C, escaped=True)
     del bench.air.modules[C].registers[b"NP"]
     assert "0013A20040000001 or 0001, channel 12, PAN 3332, API mode 1" in bench.build(A).probe()
-    assert bench.build(C).probe().endswith(f"{C}, channel 12, PAN 3332, API mode 2, 115200 baud")
+    assert bench.build(C).probe().count(f"{C}, channel 12, PAN 3332, API mode 2, 115200 baud")
 
 
 def test_a_probe_that_fails_gives_the_cure(bench, tmp_path):
@@ -198,7 +297,7 @@ def test_a_probe_that_fails_gives_the_cure(bench, tmp_path):
     with pytest.raises(OSError, match="84 bytes a frame"):
         bench.build(A).probe()
     bench.air.modules[A].mute = True
-    with pytest.raises(OSError, match=r"115200 or 9600 baud.*ATAP2"):
+    with pytest.raises(OSError, match=r"115200 or 9600 baud.*ATMY0001,AP2"):
         bench.build(A, timeout_s=0.01).probe()
     bench.start(B)
     with pytest.raises(OSError, match=r"in use\. Stop the agent"):
