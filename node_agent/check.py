@@ -1,6 +1,7 @@
 """`vsn-agent check`: tries each part of a board, and says what to do about each that fails."""
 
 import os
+import queue
 import shutil
 import sys
 import threading
@@ -9,6 +10,9 @@ from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
 
+from common import tls_faults
+from common.errors import InputError
+from common.hosting.sandbox import Sandbox, unconfined
 from common.loop import LiveLoop, SystemClock
 from common.mqtt import MqttTransport
 from common.topics import Topics
@@ -16,13 +20,15 @@ from common.transport import Endpoint
 from node_agent.assembly import camera_of
 from node_agent.config import AgentConfig
 from node_agent.drivers import registry
-from node_agent.tasks.sandbox import Sandbox
+from node_agent.drivers.meters.meter import Reading
+from node_agent.tasks.abilities import find_abilities
 
+PART_S = 120  # well over the drivers' own limits, which give better reasons
 _BROKER_S = 15
 _METER_S = 4  # VE.Direct speaks about once a second, and only when it pleases
+_PACKAGES = {"numpy": "python3-numpy", "pillow": "python3-pil"}
 _BROKER_CURES = {
     "login": "Enrol the node again with `vsn node add`, and reload the broker.",
-    "certificate": "The broker's name must be the one given to `vsn init`; copy node.toml again.",
     "subscription": "Let this node read its topics in the broker's ACL.",
 }
 
@@ -34,6 +40,7 @@ def check_board(config: AgentConfig) -> bool:
         "camera": _camera,
         "radio": _radio,
         "sandbox": _sandbox,
+        "tasks": _tasks,
         "storage": _storage,
         "sleep": _sleep,
         "broker": _broker,
@@ -41,12 +48,34 @@ def check_board(config: AgentConfig) -> bool:
     sound = True
     for name, trial in parts.items():
         try:
-            verdict, text = "ok", trial(config)
+            verdict, text = "ok", _within_limit(trial, config)
         except OSError as error:
             verdict, text, sound = "FAILED", str(error), False
         sys.stdout.write(f"{name:<8} {verdict:<7} {text}\n")
         sys.stdout.flush()
     return sound
+
+
+def _within_limit(trial: Callable[[AgentConfig], str], config: AgentConfig) -> str:
+    """On a thread that can be left behind, since a call into the kernel may never return."""
+    outcome: queue.Queue[str | Exception] = queue.Queue()
+
+    def run() -> None:
+        try:
+            outcome.put(trial(config))
+        except (OSError, InputError) as error:
+            outcome.put(error)
+        except Exception as error:  # noqa: BLE001 - the other parts are still worth trying
+            outcome.put(OSError(f"The trial failed with {error!r}. Please report this."))
+
+    threading.Thread(target=run, name="check", daemon=True).start()
+    try:
+        text = outcome.get(timeout=PART_S)
+    except queue.Empty:
+        raise OSError(f"It hung for {PART_S} s. See `dmesg`, and reboot the board.") from None
+    if isinstance(text, Exception):
+        raise text
+    return text
 
 
 def _meter(config: AgentConfig) -> str:
@@ -56,11 +85,20 @@ def _meter(config: AgentConfig) -> str:
     with closing(registry.build("meter", config.meter)) as meter:
         while True:
             try:
-                return f"the board draws {meter.read().power_w:.2f} W"
+                return _tell_reading(meter.read(), meter.caveat())
             except OSError:
                 if time.monotonic() > give_up_s:
                     raise
                 time.sleep(0.5)
+
+
+def _tell_reading(reading: Reading, caveat: str) -> str:
+    text = f"the board draws {reading.power_w:.2f} W"
+    if reading.power_w < 0:
+        text = f"the battery gains {-reading.power_w:.2f} W; if nothing charges it, set invert"
+    if reading.energy_j is not None:
+        text += f", and {reading.energy_j:,.0f} J are left"
+    return f"{text}. {caveat}" if caveat else text
 
 
 def _camera(config: AgentConfig) -> str:
@@ -71,7 +109,8 @@ def _camera(config: AgentConfig) -> str:
 
 
 def _radio(config: AgentConfig) -> str:
-    return str(registry.build("radio", config.radio).probe())
+    text = registry.build("radio", config.radio).probe(config.address, config.bandwidth_bps)
+    return str(text) if config.address else f"{text}. node.toml has no address to compare"
 
 
 def _sandbox(config: AgentConfig) -> str:
@@ -82,13 +121,23 @@ def _sandbox(config: AgentConfig) -> str:
     return "bubblewrap confines applications"
 
 
+def _tasks(config: AgentConfig) -> str:
+    if config.sandbox.enabled and Sandbox().fault():
+        raise OSError("No application can run here. Mend the sandbox first.")
+    found = find_abilities(Sandbox() if config.sandbox.enabled else unconfined)
+    text = f"applications can use {', '.join(sorted(found))}"
+    lacking = [package for ability, package in _PACKAGES.items() if ability not in found]
+    return f"{text}. For the rest, install {' and '.join(lacking)}" if lacking else text
+
+
 def _storage(config: AgentConfig) -> str:
     state = Path(config.state_dir).absolute()
     nearest = next(folder for folder in (state, *state.parents) if folder.exists())
     if not nearest.is_dir() or not os.access(nearest, os.W_OK):
         raise OSError(f"{state} cannot be written. Run as the agent's user, or change state_dir.")
     free_kb = shutil.disk_usage(nearest).free // 1024
-    if free_kb < config.cache_kb:
+    cached_kb = sum(each.stat().st_size for each in state.glob("bundles/*.vsn")) // 1024
+    if free_kb + cached_kb < config.cache_kb:
         raise OSError(f"{state} has only {free_kb:,} kB free. Make room, or lower cache_kb.")
     return f"{free_kb // 1024:,} MB free in {state}"
 
@@ -106,6 +155,8 @@ def _broker(config: AgentConfig) -> str:
     loop, broker, topics = LiveLoop(SystemClock()), config.login(), Topics(config.site)
 
     def fail(trouble: str) -> None:
+        if tls_faults.is_explained(trouble):
+            raise OSError(f"{trouble}.")
         other = "Check the address in node.toml, this board's IP network, and that the broker runs."
         cure = next((cure for word, cure in _BROKER_CURES.items() if word in trouble), other)
         raise OSError(f"{trouble}. {cure}")

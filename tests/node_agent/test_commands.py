@@ -1,3 +1,4 @@
+import os
 import queue
 import socket
 
@@ -7,11 +8,13 @@ import tomlkit
 from common import systemd
 from emulation.live.embedded_broker import free_port
 from emulation.world.clocks import VirtualLoop
+from node_agent import check
 from node_agent.cli import main
 from node_agent.drivers.suspend_command import SuspendCommand
 from tests.support.builders import TRUSTED
 from tests.support.ports import free_udp_port
 from tests.support.waiting import PATIENCE_S
+from tests.support.xbee import FakeAir
 
 
 def configure(folder, broker="mqtt://127.0.0.1:1", enrolment=(), **tables):
@@ -31,7 +34,29 @@ def test_check_passes_a_sound_board(tmp_path, mosquitto, capsys):
     assert main(["check", *configure(tmp_path, mosquitto.url)]) == 0
     said = capsys.readouterr().out
     assert "a frame of 160 by 120" in said
+    assert "applications can use numpy, pillow, task-api" in said
     assert f"connected to {mosquitto.url}" in said
+
+
+def test_check_compares_the_radio_with_what_is_enrolled(tmp_path, mosquitto, capsys):
+    air = FakeAir(set())
+    options = configure(tmp_path, mosquitto.url, radio={"driver": "xbee", "port": air.add("0001")})
+    with (tmp_path / "node.toml").open("a") as enrolment:
+        enrolment.write("# address: 0002\n")
+    assert main(["check", *options]) == 1
+    air.close()
+    assert "radio    FAILED  The node is enrolled as 0002" in capsys.readouterr().out
+
+
+def test_check_goes_on_past_a_meter_that_hangs(tmp_path, mosquitto, capsys, monkeypatch):
+    monkeypatch.setattr(check, "PART_S", 1)
+    (chip := tmp_path / "hwmon0").mkdir()
+    os.mkfifo(chip / "name")  # opening it blocks, as a read of a stuck I2C bus does
+    options = configure(tmp_path, mosquitto.url, meter={"driver": "hwmon", "root": str(tmp_path)})
+    assert main(["check", *options]) == 1
+    lines = capsys.readouterr().out.splitlines()
+    assert lines[0].startswith("meter    FAILED  It hung for 1 s")
+    assert lines[-1].startswith("broker")
 
 
 def test_check_gives_a_cure_for_each_failure(tmp_path, capsys, monkeypatch):
@@ -48,7 +73,7 @@ def test_check_gives_a_cure_for_each_failure(tmp_path, capsys, monkeypatch):
     )
     assert main(["check", *options]) == 1
     lines = [line.split(maxsplit=2) for line in capsys.readouterr().out.splitlines()]
-    parts = ["meter", "camera", "radio", "sandbox", "storage", "sleep", "broker"]
+    parts = ["meter", "camera", "radio", "sandbox", "tasks", "storage", "sleep", "broker"]
     assert [line[:2] for line in lines] == [[part, "FAILED"] for part in parts]
     assert all(". " in line[2] for line in lines), "a fault, and then a cure"
 
