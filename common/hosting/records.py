@@ -37,6 +37,12 @@ class Picture(NamedTuple):
         return width, height
 
 
+def scaled_to(size: Size, width: int) -> Size:
+    """The same shape, and no wider than that."""
+    width = min(width, size[0])
+    return width, max(1, round(size[1] * width / size[0]))
+
+
 def picture_header(picture: Picture) -> bytes:
     """All of a PICTURE record but the pixels, which are too large to copy for nothing."""
     about = _PICTURE.pack(

@@ -16,6 +16,7 @@ DRIVERS = {
     },
     "camera": {
         "v4l2": "cameras.v4l2.V4l2Settings",
+        "recording": "cameras.recording.RecordingSettings",
         "synthetic": "cameras.synthetic.SyntheticCamera",
     },
     "radio": {

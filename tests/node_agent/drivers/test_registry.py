@@ -13,7 +13,8 @@ METHODS = {
 
 @pytest.mark.parametrize(("section", "name"), ALL)
 def test_a_name_alone_builds_a_driver_without_its_hardware(section, name):
-    assert METHODS[section] <= set(dir(registry.build(section, {"driver": name})))
+    table = {"driver": name} | ({"path": "absent.mp4"} if name == "recording" else {})
+    assert METHODS[section] <= set(dir(registry.build(section, table)))
 
 
 @pytest.mark.parametrize(

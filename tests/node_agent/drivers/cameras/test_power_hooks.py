@@ -1,10 +1,12 @@
 import threading
+import time
 
 import pytest
 
 from node_agent.drivers.cameras import power_hooks
 from node_agent.drivers.cameras.power_hooks import HookedCamera
 from node_agent.hardware import Picture
+from tests.support.stuck import unkillable
 
 PICTURE = Picture(1, 1, b"\0")
 
@@ -78,3 +80,12 @@ def test_a_failed_off_command_only_warns(camera, caplog):
 
 def test_hooks_are_optional(camera):
     assert list(HookedCamera(camera, (), ()).pictures(threading.Event())) == [PICTURE]
+
+
+def test_a_hook_that_cannot_be_killed_is_a_fault_all_the_same(camera, monkeypatch):
+    monkeypatch.setattr(power_hooks, "HOOK_TIMEOUT_S", 0.05)
+    started_s = time.monotonic()
+    with unkillable() as held, pytest.raises(OSError, match="on_command failed"):
+        next(camera.hooked(on=["sleep", "60"], off=["sleep", "60"]))
+    assert len(set(held)) == 2
+    assert time.monotonic() < started_s + 50

@@ -8,8 +8,10 @@ from pathlib import Path
 import psutil
 import pytest
 
+from common.hosting.pixels import convert
 from node_agent.drivers import registry
-from node_agent.hardware import Picture
+from node_agent.drivers.cameras import v4l2
+from tests.support.stuck import unkillable
 
 STAND_IN = Path(__file__).with_name("fake_v4l2_ctl.py")
 USUAL = {"width": 160, "height": 120, "padding": 0, "rate": 5, "format": "YUYV", "fault": ""}
@@ -29,7 +31,7 @@ class Rig:
         for index in (0, 1):
             (self.folder / f"{name}-video-index{index}").symlink_to("video0")
 
-    def pictures(self, **settings):
+    def camera(self, **settings):
         table = {
             "driver": "v4l2",
             "device": f"{self.folder}/*-video-index0",
@@ -38,7 +40,10 @@ class Rig:
             "plug_in_s": 0,
             "timeout_s": 60,
         }
-        return closing(registry.build("camera", table | settings).pictures(self.stop))
+        return registry.build("camera", table | settings)
+
+    def pictures(self, **settings):
+        return closing(self.camera(**settings).pictures(self.stop))
 
     def take(self, count, **settings):
         with self.pictures(**settings) as pictures:
@@ -70,13 +75,16 @@ def test_pictures_are_the_luma_of_what_the_camera_granted(rig, camera, size, ste
     rig.plug(**camera)
     width, height = size
     rows = [bytes((frame + x * step) % 256 for x in range(width)) for frame in frames]
-    assert rig.take(3) == [Picture(width, height, row * height) for row in rows]
+    pictures = rig.take(3)
+    assert {picture.size_for(()) for picture in pictures} == {size}
+    greys = [convert(picture, size, colour=False, smooth=False) for picture in pictures]
+    assert greys == [row * height for row in rows]
 
 
 @pytest.mark.parametrize(
     ("camera", "words"),
     [
-        ({"format": "MJPG"}, "does not offer YUYV"),
+        ({"format": "H264"}, "does not offer YUYV or MJPG"),
         ({"fault": "not a camera"}, "cannot be set up .Unable to detect"),
         ({"fault": "busy"}, "resource busy.*stop any other program"),
         ({"fault": "unplugged"}, r"has stopped \(VIDIOC_DQBUF: failed: No such device\). Check"),
@@ -138,3 +146,48 @@ def test_usb_autosuspend_is_allowed_unless_the_operator_objects(rig, autosuspend
     rig.plug()
     rig.take(1, autosuspend=autosuspend)
     assert (usb / "power/control").read_text().strip() == control
+
+
+@pytest.mark.timeout(60)
+def test_a_program_stuck_in_the_kernel_is_a_fault_and_is_not_joined_by_more(rig):
+    rig.plug(fault="hangs when opened")
+    camera = rig.camera(timeout_s=0.3)
+    with unkillable() as held:
+        for _ in range(2):
+            with pytest.raises(OSError, match="is stuck: v4l2-ctl cannot be ended"):
+                next(camera.pictures(rig.stop))
+        assert len(set(held)) == 1
+
+
+def test_a_camera_that_gives_only_broken_frames_is_a_fault(rig):
+    rig.plug(fault="only short frames", rate=60)
+    with pytest.raises(OSError, match=r"only broken frames|timed out"):
+        rig.take(1, timeout_s=0.5)
+
+
+def test_mjpeg_without_pillow_names_the_package(rig, monkeypatch):
+    monkeypatch.setattr(v4l2, "locate", lambda _: {})
+    rig.plug(format="MJPG")
+    with pytest.raises(OSError, match=r"gives MJPEG.*python3-pil"):
+        rig.take(1)
+
+
+@pytest.mark.parametrize(
+    ("camera", "settings", "size"),
+    [
+        ({"sizes": [[160, 120], [320, 240], [640, 480]]}, {}, (640, 480)),
+        ({"sizes": [[160, 120], [320, 240], [640, 480]]}, {"largest_width": 320}, (320, 240)),
+        ({"sizes": [[160, 120], [640, 360]]}, {}, (160, 120)),
+        ({"sizes": [[160, 120], [640, 480]], "fault": "too slow for more"}, {}, (160, 120)),
+    ],
+)
+def test_a_task_gets_more_pixels_if_the_camera_has_them_in_the_same_shape(
+    rig, camera, settings, size
+):
+    rig.plug(**camera)
+    driver = rig.camera(**settings)
+    with closing(driver.pictures(rig.stop)) as pictures:
+        assert next(pictures)[:2] == (160, 120)
+        driver.ask_for((480, 360))
+        later = list(itertools.islice(pictures, 3))
+    assert {(each[:2], each.usual_size) for each in later} == {(size, (160, 120))}
