@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 import subprocess
 from pathlib import Path
@@ -56,3 +57,8 @@ def test_the_coordinator_may_run_the_code_that_it_compiles(analyze):
     done = analyze("security", "--offline=true", "--json=short", "vsn-coordinator.service")
     settings = {each["json_field"]: each["set"] for each in json.loads(done.stdout)}
     assert (settings["MemoryDenyWriteExecute"], settings["ProtectSystem"]) == (False, True)
+
+
+def test_the_broker_has_descriptors_for_thousands_of_clients():
+    unit = (DEPLOY / "server/vsn-broker.service").read_text()
+    assert int(re.search(r"(?m)^LimitNOFILE=(\d+)$", unit)[1]) >= 10_000
