@@ -4,13 +4,16 @@ BIN := .venv/bin
 COMPILE := $(BIN)/python -m compileall -qq -x /tests/ .venv/lib & \
 	$(BIN)/python -c 'from coordinator.planning.planner import warm_up; warm_up()' && wait
 
-.PHONY: demo test lint format lock deb
+.PHONY: demo test lowest lint format lock deb
 
 demo: .venv/runtime
 	@exec $(BIN)/vsn-emu up --site demo-site
 
 test: lint
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+
+lowest: .venv/dev
+	PATH="$(CURDIR)/$(BIN):$$PATH" .ci/lowest
 
 lint: .venv/dev
 	$(BIN)/ruff check .
@@ -37,10 +40,12 @@ $(BIN)/python:
 
 .venv/runtime: pyproject.toml requirements.lock | $(BIN)/python
 	$(BIN)/pip install --quiet --no-compile --constraint requirements.lock --editable .
+	@$(BIN)/python deploy/remove_old_distribution.py
 	@$(COMPILE)
 	@touch $@
 
 .venv/dev: pyproject.toml requirements.lock | $(BIN)/python
 	$(BIN)/pip install --quiet --no-compile --constraint requirements.lock --editable '.[dev]'
+	@$(BIN)/python deploy/remove_old_distribution.py
 	@$(COMPILE)
 	@touch $@ .venv/runtime
