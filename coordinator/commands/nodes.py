@@ -1,27 +1,42 @@
 """`vsn node`."""
 
 import argparse
+from collections.abc import Callable
+from typing import NamedTuple
 
-from common.command_line import positive_number
+from common import geo
+from common.command_line import CommandError, energy_j, positive_energy_j
 from common.errors import InputError
+from common.schema import Json, plain
+from common.warning import warn
 from coordinator.client.connection import Client, new_id
-from coordinator.commands import options
+from coordinator.commands import logins, options, removal
+from coordinator.network.model import Network, Node
 from coordinator.requests import api
-from coordinator.site import enrolment
+from coordinator.site import advice, enrolment, handouts
 from coordinator.site.folder import Site
-from coordinator.site.margin import advised_margin
 
-_NUMBERS = {
-    "energy_j": "the battery's capacity: 3600 for each watt-hour",
-    "reserve_j": "what no plan may spend",
-    "idle_w": "the draw while active, before any task",
-    "sleep_w": "the draw while inactive",
-    "bandwidth_bps": "what its radio really carries",
-    "sensing_range_m": "how far its camera sees",
-}
-_ANGLES = {
-    "heading_deg": "where its camera faces, clockwise from +y",
-    "fov_deg": "how wide its camera sees",
+
+class _Option(NamedTuple):
+    """Sets one key of a node. With no `kind`, it is a switch."""
+
+    flag: str
+    meaning: str
+    kind: Callable[[str], object] | None = float
+    metavar: str = "N"
+
+
+_OPTIONS = {
+    "address": _Option("--address", "its radio's: an XBee's in hex, or an IP address", str, "A"),
+    "sink": _Option("--sink", "it has mains power and publishes results", None),
+    "energy_j": _Option("--energy-j", "the battery's capacity: joules, or such as 100Wh", energy_j),
+    "reserve_j": _Option("--reserve-j", "what no plan may spend", energy_j),
+    "idle_w": _Option("--idle-w", "the draw while active, before any task"),
+    "sleep_w": _Option("--sleep-w", "the draw while inactive"),
+    "bandwidth_bps": _Option("--bandwidth-bps", "what its radio really carries"),
+    "sensing_range_m": _Option("--sensing-range-m", "how far its camera sees"),
+    "heading_deg": _Option("--heading", "where its camera faces, clockwise from +y", float, "DEG"),
+    "fov_deg": _Option("--fov", "how wide its camera sees", float, "DEG"),
 }
 
 
@@ -34,49 +49,63 @@ def register(commands: options.Commands) -> None:
         parsers[action].add_argument("node", help="the node's id")
     for action in (swap, drain, undrain):
         options.add_timeout(parsers[action], 10)
-    parsers[swap].add_argument("--energy-j", type=positive_number, help="default: its capacity")
+    options.add_timeout(parsers[remove], 60)
+    parsers[remove].add_argument(
+        "--force", action="store_true", help="even if it cannot confirm that it has stopped"
+    )
+    parsers[swap].add_argument(
+        "--energy-j", type=positive_energy_j, help="such as 80Wh (default: its capacity)"
+    )
 
-    parser = parsers[add]
+    parser, either = parsers[add], argparse.BooleanOptionalAction
     parser.epilog = "What is not given comes from [new_nodes] in site.toml, or stays as it was."
-    parser.add_argument("--at", type=options.point, metavar="X,Y[,Z]", help="in metres")
-    parser.add_argument("--address", help="its radio's: an XBee's in hex, or an IP address")
-    either = argparse.BooleanOptionalAction
-    parser.add_argument("--sink", action=either, help="it has mains power and publishes results")
+    parser.add_argument("--at", type=options.point, metavar="X,Y[,Z]", help=options.POINT_HELP)
+    for key, (flag, meaning, kind, metavar) in _OPTIONS.items():
+        how: Json = {"type": kind, "metavar": metavar} if kind else {"action": either}
+        parser.add_argument(flag, dest=key, help=meaning, **how)
     parser.add_argument("--sleep", action=either, help="it suspends while it has no work")
-    for name, meaning in _ANGLES.items():
-        option = "--" + name.removesuffix("_deg")
-        parser.add_argument(option, dest=name, type=float, metavar="DEG", help=meaning)
-    for name, meaning in _NUMBERS.items():
-        parser.add_argument("--" + name.replace("_", "-"), type=float, metavar="N", help=meaning)
+    logins.add_option(parser, "the node's")
 
 
 def add(args: argparse.Namespace) -> None:
     """Enrol a node, or change one, and write the file that its board needs."""
     site = Site.open(args.site)
-    given = dict(zip("xyz", args.at or (), strict=False))
-    values = {name: getattr(args, name) for name in ("sink", "address", *_ANGLES, *_NUMBERS)}
-    given |= {name: value for name, value in values.items() if value is not None}
-    if args.sleep and args.sink:
-        raise InputError("a sink must stay awake", "Leave out --sleep.")
-    calibrated = {node.id for node in site.network().nodes if node.view}
-    path = enrolment.add_node(site, args.node, given, sleeps=args.sleep)
-    if calibrated - {node.id for node in site.network().nodes if node.view}:
-        options.say("It has moved or turned, so its view is dropped. Run `vsn node calibrate`.")
+    site.require_own()
+    before = site.network()
+    new_origin = _origin_from(args, before)
+    at = options.in_metres(args.at, before.origin or new_origin) if args.at is not None else ()
+    given = dict(zip("xyz", at, strict=False))
+    given |= {key: value for key in _OPTIONS if (value := getattr(args, key)) is not None}
+    path = enrolment.add_node(site, args.node, given, sleeps=args.sleep, login=logins.given(args))
+    if new_origin:
+        enrolment.set_origin(site, new_origin)
+        options.say("The site's origin is this first node: x runs east from it, and y north.")
+    network = site.network()
+    node = next(each for each in network.nodes if each.id == args.node)
+    options.say(_describe(node, network.origin, sleeps=handouts.sleeps(site, node)))
     options.say(f"Wrote {path}. It goes to /etc/vsn/node.toml on the board, and is secret.")
-    if not next(node.address for node in site.network().nodes if node.id == args.node):
-        options.say("No other node can send to it until you give its --address.")
-    advised = advised_margin(args.bandwidth_bps) if args.bandwidth_bps else 0
-    if advised > site.config.planner.airtime_margin:
-        options.say(
-            f"So fast a radio loses results unless site.toml has airtime_margin = {advised}."
-        )
-    options.remind_of_broker(site)
+    logins.remind(site)
+    if not node.view and any(each.view for each in before.nodes if each.id == node.id):
+        warn("it has moved or turned, so its view is dropped. Run `vsn node calibrate` again.")
+    for doubt in advice.doubts(network, [node], site.config.planner.airtime_margin):
+        warn(doubt)
 
 
 def remove(args: argparse.Namespace) -> None:
-    """Take a node out of the network, and revoke its login. Drain it first."""
+    """Move all work off a node, wait until it has stopped, and revoke its login."""
     site = Site.open(args.site)
-    enrolment.remove_node(site, args.node)
+    enrolment.require_enrolled(site, "node", args.node)
+    try:
+        removal.stop_node(site, args.node, args.timeout)
+    except removal.StillWorkingError as error:
+        if not args.force:
+            cure = "If the board is switched off or gone for good, add --force."
+            raise CommandError(f"Nothing was removed. {error} {cure}") from None
+        warn(
+            f"{args.node} has not confirmed that it stopped. If its board is on, switch it off: "
+            "it would run its tasks to their end, and can no longer be told anything."
+        )
+    enrolment.revoke(site, "node", args.node)
     options.say(f"Removed {args.node}.")
     options.remind_of_broker(site)
 
@@ -101,3 +130,35 @@ def undrain(args: argparse.Namespace) -> None:
 
 def _ask(args: argparse.Namespace, request: api.Request) -> None:
     Client(Site.open(args.site)).ask(request, args.timeout)
+
+
+def _origin_from(args: argparse.Namespace, network: Network) -> geo.Origin | None:
+    """A first node in degrees places the site."""
+    if network.origin or args.at is None or args.at.typed.unit != "degrees":
+        return None
+    if network.nodes:
+        cure = "Say where x and y are 0 with `vsn origin LAT,LON`, or give metres."
+        raise InputError("this is in degrees, but the site has no origin", cure, place="--at")
+    lat, lon, *_ = args.at.typed.numbers
+    return geo.Origin(lat=lat, lon=lon)
+
+
+def _describe(node: Node, origin: geo.Origin | None, *, sleeps: bool) -> str:
+    """Every key as it is stored, with what it comes to in everyday units."""
+    stored = plain(node, with_defaults=True) | {"sleep": sleeps}
+    notes = {"energy_j": f"{node.energy_j / 3600:,.4g} Wh"}
+    if origin:
+        notes["y"] = "{:.7f},{:.7f}".format(*geo.to_degrees(origin, node.x, node.y))
+    if (lasts_s := advice.lasts_s(node)) is not None:
+        notes["idle_w"] = f"{lasts_s / 3600:,.1f} h on its battery, before any task"
+    lines = [f"Stored {stored.pop('id')}:"]
+    for key, value in stored.items():
+        note = f" ({notes[key]})" if key in notes else ""
+        lines.append(f"  {key:<16}{'calibrated' if key == 'view' else _shown(value)}{note}")
+    return "\n".join(lines)
+
+
+def _shown(value: object) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return f"{value:,.10g}" if isinstance(value, int | float) else str(value) or "none"

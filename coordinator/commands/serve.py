@@ -18,7 +18,9 @@ from coordinator.server.connection import connect_coordinator
 from coordinator.server.service import CoordinatorService, Surroundings
 from coordinator.server.solver_process import SolverProcess
 from coordinator.server.store import Store
+from coordinator.site import access, access_check, mosquitto, network_file
 from coordinator.site import folder as sites
+from coordinator.site.enrolment import editing
 
 log = logging.getLogger(__name__)
 
@@ -32,43 +34,70 @@ def register(commands: options.Commands) -> None:
 
 def coordinate(args: argparse.Namespace) -> None:
     """Admit applications and assign the nodes, until stopped."""
+    from coordinator.server.archive.service import keeping_results  # noqa: PLC0415 - slow to load
+
     site = sites.Site.open(args.site)
     site.require_own()
     log_to_stderr()
-    store = Store(site.folder / sites.STORE_FILE)
-    with contextlib.suppress(KeyboardInterrupt), contextlib.closing(store):
+    with contextlib.suppress(KeyboardInterrupt), contextlib.ExitStack() as stack:
+        store = stack.enter_context(contextlib.closing(Store(site.folder / sites.STORE_FILE)))
+        # The date matters only across a restart, and even then time must not run backwards.
+        saved = store.last_record()
+        clock = SystemClock(max(time.time() - saved.date_offset_s, saved.t))
+        _update_broker(site)  # before the archive asks for its rights
+        stack.enter_context(keeping_results(site, time.time))
         while True:
-            _serve_until_changed(args, store)
+            _serve_until_changed(args, store, LiveLoop(clock))
             log.info("The site's files have changed; taking them up")
 
 
-def _serve_until_changed(args: argparse.Namespace, store: Store) -> None:
-    seen = _stamps(args.site)
+def _serve_until_changed(args: argparse.Namespace, store: Store, loop: LiveLoop) -> None:
+    watched = _watched(args.site)
+    seen = _stamps(watched)
     site = sites.Site.open(args.site)
-    settings, broker = site.settings(), site.broker
+    settings = site.settings()
     settings = replace(settings, rules=options.rules_from(args, settings.rules))
-    # The date matters only across a restart, and even then time must not run backwards.
-    loop = LiveLoop(SystemClock(max(time.time(), store.saved_s)))
+    _update_broker(site)
+    for finding in access.drift(site):
+        log.warning(finding)
 
     def watch() -> None:
         nonlocal seen
-        if seen != (seen := _stamps(args.site)) and _is_readable(args.site):
+        if seen != (seen := _stamps(watched)) and _is_readable(args.site):
             loop.stop()
         loop.call_at(loop.now() + _WATCH_EVERY_S, watch)
 
-    with contextlib.closing(SolverProcess(loop)) as planner:
-        around = Surroundings(loop, connect_coordinator(site, loop), site.topics, planner, store)
+    with contextlib.closing(SolverProcess(loop)) as planner, access_check.watching(site, loop):
+        connect = connect_coordinator(site, loop)
+        around = Surroundings(loop, connect, site.topics, planner, store, date=time.time)
         with contextlib.closing(CoordinatorService(settings, around)) as service:
             service.on_event = _log_event
-            log.info("Coordinating %d nodes through %s", len(settings.network.nodes), broker)
+            log.info("Coordinating %d nodes through %s", len(settings.network.nodes), site.broker)
             service.start()
             systemd.supervise(loop)
             watch()
             loop.run()
 
 
-def _stamps(folder: Path) -> list[object]:
-    paths = (folder / name for name in _WATCHED)
+def _update_broker(site: sites.Site) -> None:
+    """The network file may have been edited by hand, and a new release may have new topics."""
+    folder = site.folder / mosquitto.FOLDER
+    try:
+        with editing(site):
+            if site.has_own_broker and mosquitto.upgrade(folder):
+                log.warning("Updated %s for this release. Restart Mosquitto", mosquitto.CONFIG_FILE)
+            if access.write_lists(site) and not site.has_own_broker:
+                log.warning("Your broker needs the rights in %s", folder / mosquitto.ACL_FILE)
+    except (OSError, InputError) as error:
+        log.error("The broker's files are out of date, and stay so: %s", error)  # noqa: TRY400
+
+
+def _watched(folder: Path) -> list[Path]:
+    links = network_file.link_table(folder)
+    return [folder / name for name in _WATCHED] + ([links] if links else [])
+
+
+def _stamps(paths: list[Path]) -> list[object]:
     return [path.exists() and (path.stat().st_mtime_ns, path.stat().st_size) for path in paths]
 
 

@@ -59,13 +59,12 @@ class Store:
         with opening(self._path):
             return _read(self._db, self._path)
 
-    @property
-    def saved_s(self) -> float:
-        """When it was last written, without reading every bundle."""
+    def last_record(self) -> SiteRecord:
+        """Without reading every bundle."""
         with contextlib.suppress(sqlite3.Error, InputError):  # `load` says what is wrong
             for site in _parsed(SiteRecord, self._db.execute("SELECT record FROM site")):
-                return site.t
-        return 0
+                return site
+        return SiteRecord()
 
     def save(self, changes: Changes) -> None:
         """All or nothing, and on disk when this returns."""

@@ -11,7 +11,7 @@ from common.schema import Format1, Name
 from common.topics import ANY, HOME_ASSISTANT, Topics
 from coordinator.requests.api import OPERATOR
 
-Kind = Literal["coordinator", "node", "owner", "viewer"]
+Kind = Literal["coordinator", "node", "owner", "viewer", "witness"]
 Rights = list[tuple[Literal["read", "write", "readwrite"], str]]
 
 
@@ -24,6 +24,8 @@ class Account:
     password: str = field(repr=False)
     key: PublicKey | None = None
     """An owner signs bundles with it."""
+    user: Name | None = None
+    """The name of a login that the operator made on a broker of their own."""
 
     @classmethod
     def new(cls, kind: Kind, name: str, key: str | None = None) -> "Account":
@@ -31,7 +33,7 @@ class Account:
 
     @property
     def username(self) -> str:
-        return f"{self.kind}-{quote(self.name, safe='')}"
+        return self.user or f"{self.kind}-{quote(self.name, safe='')}"
 
     def login(self, broker: Broker) -> Broker:
         return replace(broker, username=self.username, password=self.password)
@@ -41,9 +43,12 @@ class Account:
         name = self.name
         if self.kind == "coordinator":
             return [("readwrite", topics.everything()), ("readwrite", f"{HOME_ASSISTANT}/#")]
+        if self.kind == "witness":
+            return []
         if self.kind == "viewer":
             watched = (topics.all_state(), topics.events(), f"{HOME_ASSISTANT}/#")
-            return [("write", f"{HOME_ASSISTANT}/status"), *(("read", topic) for topic in watched)]
+            written = (f"{HOME_ASSISTANT}/status", topics.refresh())
+            return [*(("write", each) for each in written), *(("read", each) for each in watched)]
         if self.kind == "node":
             downlinks = (topics.assignment(name), topics.direct(name), topics.roll_call())
             return [("write", topics.uplink(name)), *(("read", topic) for topic in downlinks)]

@@ -28,7 +28,7 @@ class Pair(NamedTuple):
 
 def issue(host: str) -> tuple[Pair, Pair]:
     """A new authority, and a certificate from it for this host."""
-    authority_key, broker_key = (ec.generate_private_key(ec.SECP256R1()) for _ in range(2))
+    authority_key = ec.generate_private_key(ec.SECP256R1())
     signs_certificates = x509.KeyUsage(
         digital_signature=False,
         content_commitment=False,
@@ -45,13 +45,30 @@ def issue(host: str) -> tuple[Pair, Pair]:
         .add_extension(x509.BasicConstraints(ca=True, path_length=0), critical=True)
         .add_extension(signs_certificates, critical=True)
     )
-    broker = (
-        _draft(_BROKER, broker_key, authority_key)
+    return _pair(authority, authority_key, authority_key), _for_broker(
+        [_name_of(host)], authority_key
+    )
+
+
+def reissue(authority_key: bytes, old_certificate: bytes, host: str) -> Pair:
+    """For a new host and the old ones too, so that boards can be moved over one at a time."""
+    signer = serialization.load_pem_private_key(authority_key, None)
+    if not isinstance(signer, ec.EllipticCurvePrivateKey):
+        raise ValueError("not a key that `issue` made")  # noqa: TRY004 - as for any other bad PEM
+    extensions = x509.load_pem_x509_certificate(old_certificate).extensions
+    old = extensions.get_extension_for_class(x509.SubjectAlternativeName).value
+    return _for_broker(list(dict.fromkeys([_name_of(host), *old])), signer)
+
+
+def _for_broker(names: list[x509.GeneralName], signer: ec.EllipticCurvePrivateKey) -> Pair:
+    key = ec.generate_private_key(ec.SECP256R1())
+    draft = (
+        _draft(_BROKER, key, signer)
         .add_extension(x509.BasicConstraints(ca=False, path_length=None), critical=True)
         .add_extension(x509.ExtendedKeyUsage([ExtendedKeyUsageOID.SERVER_AUTH]), critical=False)
-        .add_extension(x509.SubjectAlternativeName([_name_of(host)]), critical=False)
+        .add_extension(x509.SubjectAlternativeName(names), critical=False)
     )
-    return _pair(authority, authority_key, authority_key), _pair(broker, broker_key, authority_key)
+    return _pair(draft, key, signer)
 
 
 def _name_of(host: str) -> x509.GeneralName:

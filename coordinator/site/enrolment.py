@@ -2,71 +2,98 @@
 
 import contextlib
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
-from urllib.parse import quote
+from typing import NamedTuple
 
-import tomlkit
 from nacl.signing import SigningKey
 
-from common import bundles, files
+from common import bundles, limits
 from common.broker import Broker
 from common.errors import InputError, suggest
+from common.geo import Origin
 from common.schema import Json, parse, plain
-from common.strict_json import encode_json
 from coordinator.network.model import Network, Node
 from coordinator.requests.api import OPERATOR
 from coordinator.site import folder as sites
-from coordinator.site import mosquitto, network_file
+from coordinator.site import handouts, inventory, mosquitto, network_file
+from coordinator.site.access import save_accounts
 from coordinator.site.accounts import Account, Accounts, Kind
 from coordinator.site.config import SiteConfig
 from coordinator.site.folder import Site
+from coordinator.site.handouts import Handouts
 from coordinator.site.locking import locked
 
+_POSE = ("x", "y", "z", "heading_deg", "fov_deg")
 
-def create_site(folder: Path, config: SiteConfig, network: Network, key: SigningKey) -> Site:
-    """An mqtts:// address with no login asks for a broker of the site's own."""
-    broker, accounts = Broker.from_url(config.broker), Accounts()
+
+class Login(NamedTuple):
+    """One that the operator has made on a broker of their own."""
+
+    username: str
+    password: str
+
+
+def create_site(
+    folder: Path,
+    config: SiteConfig,
+    network: Network,
+    key: SigningKey,
+    boards: Mapping[str, Json] | None = None,
+) -> Site:
+    """An mqtts:// address with no login and no authority asks for a broker of the site's own.
+
+    The nodes that `boards` names are enrolled, each with its `sleep` and `host` if it has them.
+    """
+    boards = boards or {}
+    broker, accounts = Broker.from_url(config.broker), list[Account]()
     folder.mkdir(parents=True, exist_ok=True)
-    if broker.tls and not broker.username and not config.emulated:
+    if broker.tls and not broker.username and not config.ca and not config.emulated:
         operator = Account.new("owner", OPERATOR)
-        accounts = Accounts(accounts=(Account.new("coordinator", config.name), operator))
+        accounts = [Account.new("coordinator", config.name), operator]
         ca = mosquitto.set_up(folder / mosquitto.FOLDER, broker)
         config = replace(config, broker=operator.login(broker).url(), ca=ca)
     network_file.write_network(folder, network)
+    sites.write_key(folder, key)
     site = Site(folder, config)
-    _save_accounts(site, accounts)
+    logins = {node: Account.new("node", node.id) for node in network.nodes if node.id in boards}
+    save_accounts(site, Accounts(accounts=(*accounts, *logins.values())))
+    written = Handouts(site)
+    for node, account in logins.items():
+        written.write_node(node, account, sleeps=bool(boards[node.id].get("sleep")))
+    inventory.update(folder, {name: board.get("host", "") for name, board in boards.items()})
     # Last, so that a half-made folder is not a site.
-    sites.write_credentials(folder, config, key)
+    sites.write_config(folder, config)
     return site
 
 
-def add_node(site: Site, name: str, given: Json, *, sleeps: bool | None) -> Path:
+def add_node(
+    site: Site, name: str, given: Json, *, sleeps: bool | None, login: Login | None = None
+) -> Path:
     """Enrol a node, or change one and keep its password. Returns the file for its board."""
-    with _editing(site):
-        known = next((node for node in site.network().nodes if node.id == name), None)
+    with editing(site):
+        nodes, accounts = site.network().nodes, site.accounts()
+        known = next((node for node in nodes if node.id == name), None)
         if known is None and "x" not in given:
             raise InputError(f"{name} is new, and has no position", "Give one with --at X,Y.")
-        path = _node_file(site, name)
-        profile = site.config.new_nodes
+        profile, account = site.config.new_nodes, accounts.find("node", name)
         if known is None or sleeps is not None:
             sleep_w = profile.sleep_w(known, given, sleeps=bool(sleeps))
             given = given | {"sleep_w": given.get("sleep_w", sleep_w)}
-        elif path.exists():
-            sleeps = "sleep" in parse(Json, files.read_document(path))
+        elif account:
+            sleeps = handouts.sleeps(site, known)
         fields = given if known else profile.fields(given)
-        if known and known.view and any(fields.get(k, v) != v for k, v in _pose(known).items()):
+        if known and known.view and _is_moved(known, fields):
             fields = {"view": None} | fields
         node = parse(Node, network_file.given((plain(known) if known else {"id": name}) | fields))
-        _require_own_address(site, node)
-        account = site.accounts().find("node", name) or Account.new("node", name)
-        text = _node_toml(site, node, account, sleeps=bool(sleeps))
-        path.parent.mkdir(0o700, exist_ok=True)
+        require_sound(node, nodes, sleeps=bool(sleeps))
+        limits.require_at_most(len(nodes) + (not known), limits.NODES, "nodes", "Remove some.")
+        account = _with_login(site, account or Account.new("node", name), login)
         network_file.set_node(site.folder / sites.NETWORK_FILE, name, fields)
-        _save_accounts(site, site.accounts().including(account))
-        files.write_atomically(path, text.encode(), files.SECRET)
-    return path
+        save_accounts(site, accounts.including(account))
+        inventory.update(site.folder, dict.fromkeys([*accounts.names("node"), name], ""))
+        return Handouts(site).write_node(node, account, sleeps=bool(sleeps))
 
 
 def change_node(site: Site, name: str, fields: Json) -> Node:
@@ -76,131 +103,96 @@ def change_node(site: Site, name: str, fields: Json) -> Node:
     return next(node for node in site.network().nodes if node.id == name)
 
 
-def _pose(node: Node) -> Json:
-    return {key: getattr(node, key) for key in ("x", "y", "z", "heading_deg", "fov_deg")}
+def require_sound(node: Node, others: Iterable[Node], *, sleeps: bool) -> None:
+    if node.sink and sleeps:
+        raise InputError(f"{node.id} is a sink, which must stay awake", "Do not let it sleep.")
+    address = node.address.lower()
+    for other in others if address else ():
+        if other.address.lower() == address and other.id != node.id:
+            problem = f"{other.id} has the address {other.address}"
+            raise InputError(problem, f"Give {node.id} a radio address of its own.")
 
 
-def remove_node(site: Site, name: str) -> None:
-    with _editing(site):
-        known = {*site.accounts().names("node"), *(node.id for node in site.network().nodes)}
-        _require_known("node", name, sorted(known))
-        _save_accounts(site, site.accounts().without("node", name))
-        network_file.set_node(site.folder / sites.NETWORK_FILE, name, None)
-        _node_file(site, name).unlink(missing_ok=True)
+def set_origin(site: Site, origin: Origin) -> Origin | None:
+    """Returns the old one."""
+    with editing(site):
+        network = site.network()
+        network_file.set_origin(site.folder / sites.NETWORK_FILE, origin, network.nodes)
+    return network.origin
 
 
-def add_owner(site: Site, name: str) -> Path:
+def add_owner(site: Site, name: str, login: Login | None = None) -> Path:
     """Returns the folder that the owner gives to `vsn --site`."""
-    with _editing(site):
+    with editing(site):
         if name == OPERATOR or site.accounts().find("owner", name):
             raise InputError(f"there is an owner called {name!r}", "Choose another name.")
         key = SigningKey.generate()
-        account = Account.new("owner", name, bundles.public_key(key))
-        settings = {
-            "name": site.config.name,
-            "broker": _login(site, account).url(),
-            "ca": site.config.ca,
-            "owner": name,
-        }
-        config, folder = parse(SiteConfig, settings), _owner_folder(site, name)
-        folder.mkdir(0o700, parents=True, exist_ok=True)
-        sites.write_credentials(folder, config, key)
-        _save_accounts(site, site.accounts().including(account))
+        account = _with_login(site, Account.new("owner", name, bundles.public_key(key)), login)
+        folder = Handouts(site).write(account).parent
+        sites.write_key(folder, key)
+        save_accounts(site, site.accounts().including(account))
     return folder
-
-
-def remove_owner(site: Site, name: str) -> None:
-    with _editing(site):
-        _require_known("owner", name, [n for n in site.accounts().names("owner") if n != OPERATOR])
-        _save_accounts(site, site.accounts().without("owner", name))
-        shutil.rmtree(_owner_folder(site, name), ignore_errors=True)
 
 
 def add_viewer(site: Site, name: str) -> Path:
     """Returns a file with the login, for a monitoring tool."""
-    with _editing(site):
+    with editing(site):
         if not site.has_own_broker:
             raise InputError("this site's broker is your own", "Make the account there.")
-        new = parse(Account, plain(Account.new("viewer", name)))
-        account, path = site.accounts().find("viewer", name) or new, _viewer_file(site, name)
-        login = {
-            "broker": str(site.broker),
-            "username": account.username,
-            "password": account.password,
-        }
-        login["ca_file"] = str((site.folder / mosquitto.FOLDER / "ca.crt").absolute())
-        path.parent.mkdir(0o700, exist_ok=True)
-        _save_accounts(site, site.accounts().including(account))
-        files.write_atomically(path, tomlkit.dumps(login).encode(), files.SECRET)
-    return path
+        account = site.accounts().find("viewer", name) or Account.new("viewer", name)
+        save_accounts(site, site.accounts().including(_with_login(site, account, None)))
+        return Handouts(site).write(account)
 
 
-def remove_viewer(site: Site, name: str) -> None:
-    with _editing(site):
-        _require_known("viewer", name, site.accounts().names("viewer"))
-        _save_accounts(site, site.accounts().without("viewer", name))
-        _viewer_file(site, name).unlink(missing_ok=True)
+def require_enrolled(site: Site, kind: Kind, name: str) -> None:
+    site.require_own()
+    known = set(site.accounts().names(kind))
+    if kind == "node":
+        known |= {node.id for node in site.network().nodes}
+    _require_known(kind, name, sorted(known - {OPERATOR} if kind == "owner" else known))
+
+
+def revoke(site: Site, kind: Kind, name: str) -> None:
+    """Delete a node, owner or viewer from the site's files. Its work must have been stopped."""
+    with editing(site):
+        require_enrolled(site, kind, name)
+        if kind == "node":
+            network_file.set_node(site.folder / sites.NETWORK_FILE, name, None)
+            inventory.update(site.folder, {}, removed=[name])
+        save_accounts(site, site.accounts().without(kind, name))
+        path = handouts.path_of(site, kind, name)
+        path.unlink(missing_ok=True)
+        if kind == "owner":
+            shutil.rmtree(path.parent, ignore_errors=True)
 
 
 @contextlib.contextmanager
-def _editing(site: Site) -> Iterator[None]:
+def editing(site: Site) -> Iterator[None]:
     """One command at a time, or two could each drop the other's account."""
     site.require_own()
     with locked(site.folder):
         yield
 
 
+def _is_moved(node: Node, fields: Json) -> bool:
+    return any(fields[key] != getattr(node, key) for key in _POSE if key in fields)
+
+
+def _with_login(site: Site, account: Account, login: Login | None) -> Account:
+    """The account, checked."""
+    if login:
+        if site.has_own_broker:
+            raise InputError("`vsn` makes the logins of this site's broker", "Leave out --login.")
+        others = {a.username for a in site.accounts().without(account.kind, account.name).accounts}
+        broker = site.broker
+        if login.username in {broker.username, *others} or login.password == broker.password:
+            problem = "this login is another's, or has the operator's password"
+            raise InputError(problem, "Make one for each node and owner.", place="--login")
+        account = replace(account, user=login.username, password=login.password)
+    return parse(Account, plain(account))
+
+
 def _require_known(kind: Kind, name: str, known: list[str]) -> None:
     if name not in known:
         cure = suggest(name, known) if known else f"None has been added with `vsn {kind} add`."
         raise InputError(f"there is no {kind} {name!r}", cure)
-
-
-def _require_own_address(site: Site, node: Node) -> None:
-    for other in site.network().nodes:
-        if node.address and other.id != node.id and other.address.lower() == node.address.lower():
-            problem = f"{other.id} has the address {other.address}"
-            raise InputError(problem, "Give each radio its own.", place="--address")
-
-
-def _save_accounts(site: Site, accounts: Accounts) -> None:
-    document = encode_json(plain(accounts, with_defaults=True))
-    files.write_atomically(site.folder / sites.ACCOUNTS_FILE, document, files.SECRET)
-    if accounts.names("coordinator"):
-        sinks = [node.id for node in site.network().nodes if node.sink]
-        mosquitto.write_access(site.folder / mosquitto.FOLDER, accounts, site.topics, sinks)
-
-
-def _login(site: Site, account: Account) -> Broker:
-    return account.login(site.broker) if site.has_own_broker else site.broker
-
-
-def _node_toml(site: Site, node: Node, account: Account, *, sleeps: bool) -> str:
-    document: Json = {
-        "format": 1,
-        "node": node.id,
-        "site": site.config.name,
-        "broker": _login(site, account).url(),
-        "ca": site.config.ca,
-        "trusted_keys": [bundles.public_key(site.signing_key())],
-        "battery": {"capacity_j": node.energy_j, "idle_w": node.idle_w, "sleep_w": node.sleep_w},
-    }
-    heading = "# Goes to /etc/vsn/node.toml on the board. It holds a password.\n"
-    return heading + tomlkit.dumps(document | ({"sleep": {"enabled": True}} if sleeps else {}))
-
-
-def _node_file(site: Site, name: str) -> Path:
-    return site.folder / "nodes" / f"{_file_name(name)}.toml"
-
-
-def _viewer_file(site: Site, name: str) -> Path:
-    return site.folder / "viewers" / f"{_file_name(name)}.toml"
-
-
-def _owner_folder(site: Site, name: str) -> Path:
-    return site.folder / "owners" / _file_name(name)
-
-
-def _file_name(name: str) -> str:
-    quoted = quote(name, safe="")
-    return "%2E" + quoted[1:] if quoted.startswith(".") else quoted

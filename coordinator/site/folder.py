@@ -80,8 +80,12 @@ class Site:
         return load_network(self.folder / NETWORK_FILE)
 
     def settings(self) -> Settings:
-        keys = frozenset(account.key for account in self.accounts().accounts if account.key)
-        return Settings(self.network(), self.signing_key(), self.config.planner, owner_keys=keys)
+        accounts = self.accounts()
+        keys = frozenset(account.key for account in accounts.accounts if account.key)
+        # A broker of the operator's own may know owners that were never enrolled here.
+        owners = frozenset(accounts.names("owner")) if self.has_own_broker else None
+        network, rules = self.network(), self.config.planner
+        return Settings(network, self.signing_key(), rules, owner_keys=keys, owners=owners)
 
     def signing_key(self) -> SigningKey:
         path = self.folder / KEY_FILE
@@ -120,8 +124,11 @@ def set_aside(folder: Path, paths: Iterable[Path]) -> Path:
     return place
 
 
-def write_credentials(folder: Path, config: SiteConfig, key: SigningKey) -> None:
-    document = plain(config, with_defaults=config.owner == OPERATOR and not config.emulated)
-    document = {"format": 1} | {name: value for name, value in document.items() if value}
+def write_key(folder: Path, key: SigningKey) -> None:
     files.write_atomically(folder / KEY_FILE, f"{bytes(key).hex()}\n".encode(), files.SECRET)
+
+
+def write_config(folder: Path, config: SiteConfig) -> None:
+    document = plain(config, with_defaults=not config.emulated)
+    document = {"format": 1} | {name: value for name, value in document.items() if value}
     files.write_atomically(folder / CONFIG_FILE, tomlkit.dumps(document).encode(), files.SECRET)

@@ -1,6 +1,6 @@
 """The airtime margin at which plans delivered 99% on the emulator's 802.15.4 radio."""
 
-# docs/measurements/radio.md gives the measurements. Of 250 kb/s, plans may fill this much around a link.
+# From docs/measurements/radio.md. Of 250 kb/s, plans may fill this much around a link.
 _SAFE_BPS = 100_000
 _LEAST_MARGIN = 0.1
 _FASTEST_BPS = 250_000

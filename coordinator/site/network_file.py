@@ -1,5 +1,6 @@
 """Edits `network.toml`, and keeps the operator's comments."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,10 +9,13 @@ from tomlkit.items import AoT, Table
 
 from common import files
 from common.errors import InputError
-from common.schema import Json, plain
+from common.geo import Origin
+from common.schema import Json, parse, plain
 from coordinator.network.link_table import links_csv
-from coordinator.network.model import Network
+from coordinator.network.model import Network, Node
 from coordinator.site.folder import LINKS_FILE, NETWORK_FILE
+
+_DEGREES = ("lat", "lon", "latitude", "longitude", "long", "lng")
 
 
 def write_network(folder: Path, network: Network) -> None:
@@ -43,6 +47,8 @@ def set_node(path: Path, node: str, fields: Json | None) -> None:
     elif index is None:
         nodes.append(tomlkit.item({"id": node, **given(fields)}))
     else:
+        if "x" in fields:
+            _drop_degrees(nodes[index])
         for name, value in fields.items():
             if value is None:
                 nodes[index].pop(_key(nodes[index], name), None)
@@ -53,8 +59,36 @@ def set_node(path: Path, node: str, fields: Json | None) -> None:
     files.write_atomically(path, tomlkit.dumps(document).encode())
 
 
+def set_origin(path: Path, origin: Origin, nodes: Sequence[Node]) -> None:
+    """Nodes written in degrees are given their metres first, so that the site keeps its shape."""
+    document = tomlkit.parse(files.read_text(path))
+    for table, node in zip(document.get(_key(document, "nodes"), ()), nodes, strict=True):
+        if _drop_degrees(table):
+            table.update(x=node.x, y=node.y)
+    document.pop(_key(document, "origin"), None)
+    degrees = tomlkit.inline_table()
+    degrees.update(lat=origin.lat, lon=origin.lon)
+    document["origin"] = degrees
+    files.write_atomically(path, tomlkit.dumps(document).encode())
+
+
+def link_table(folder: Path) -> Path | None:
+    """The file of measured links, if the network file names one."""
+    document = parse(Json, files.read_document(folder / NETWORK_FILE))
+    named = (value for key, value in document.items() if key.strip().lower() == "links")
+    return next((folder / value for value in named if isinstance(value, str)), None)
+
+
 def given(fields: Json) -> Json:
     return {name: plain(value) for name, value in fields.items() if value is not None}
+
+
+def _drop_degrees(table: Table) -> bool:
+    """Whether it had any."""
+    keys = [key for key in table if key.strip().lower() in _DEGREES]
+    for key in keys:
+        del table[key]
+    return bool(keys)
 
 
 def _unlink(document: tomlkit.TOMLDocument, node: str) -> None:

@@ -23,11 +23,12 @@ def run(name, *args, status=0, bin_dir=BIN, **options):
 class Daemon:
     """A command in a process group of its own, with its output in a file."""
 
-    def __init__(self, log, name, *args):
+    def __init__(self, log, name, *args, env=None):
         self.log = log
         with log.open("w") as file:
             self.process = subprocess.Popen(
                 [BIN / name, *map(str, args)],
+                env=env,
                 stdin=subprocess.DEVNULL,
                 stdout=file,
                 stderr=file,

@@ -27,6 +27,7 @@ class RealSite:
         self.broker = None
         self.daemons = {}
         self.listener = None
+        self.environment = None
 
     def create(self, network, radios=None):
         self.prepare(network, radios)
@@ -65,7 +66,7 @@ class RealSite:
             self.daemons["coordinator"].wait_for(f"online {node}")
 
     def vsn(self, *args, **options):
-        return run("vsn", *args, "--site", self.folder / "site", **options).stdout
+        return run("vsn", *args, "--site", self.site.folder, **options).stdout
 
     def submit(self, source, name, point):
         return json.loads(self.vsn("submit", source, "--id", name, f"--point={point}", "--json"))
@@ -75,7 +76,9 @@ class RealSite:
 
     def start_coordinator(self):
         log, folder = self.folder / "coordinator.log", self.site.folder
-        self.daemons["coordinator"] = Daemon(log, "vsn", "coordinator", "--site", folder)
+        self.daemons["coordinator"] = Daemon(
+            log, "vsn", "coordinator", "--site", folder, env=self.environment
+        )
 
     def start_agent(self, node):
         log, config = self.folder / f"{node}.log", self.folder / node / "agent.toml"

@@ -87,7 +87,7 @@ def test_each_account_reads_and_writes_just_its_own(site, username):
         )
 
 
-def test_a_viewer_reads_state_and_events_and_writes_nothing_of_the_sites(site):
+def test_a_viewer_reads_state_and_events_and_changes_nothing(site):
     enrolment.add_viewer(site.site, "grafana")
     site.broker.stop()
     site.broker.start()
@@ -117,13 +117,10 @@ def test_strangers_and_impostors_get_no_connection(site):
             assert client.connections == 0
 
 
-@pytest.mark.parametrize(
-    ("username", "revoke"),
-    [("node-a", enrolment.remove_node), ("owner-ada", enrolment.remove_owner)],
-)
-def test_a_revoked_account_is_thrown_out(site, username, revoke):
+@pytest.mark.parametrize("username", ["node-a", "owner-ada"])
+def test_a_revoked_account_is_thrown_out(site, username):
     with contextlib.closing(Listener(logins(site)[username], "#")) as client:
-        revoke(site.site, username.partition("-")[2])
+        enrolment.revoke(site.site, *username.split("-"))
         site.broker.process.send_signal(signal.SIGHUP)
         until(lambda: any("refused the login" in each for each in client.troubles), "the refusal")
         assert client.connections == 1

@@ -15,7 +15,7 @@ HARDWARE = '[camera]\ndriver = "synthetic"\n[radio]\ndriver = "udp"\n[sleep]\nin
 @pytest.fixture
 def site(tmp_path, monkeypatch):
     monkeypatch.setenv("VSN_SITE", str(tmp_path / "site"))
-    assert main(["init", "--broker", "mqtts://server.example"]) == 0
+    assert main(["init", "--broker", "mqtts://127.0.0.1"]) == 0
     return Site.open(tmp_path / "site")
 
 
@@ -40,7 +40,7 @@ def test_a_new_node_is_a_beaglebone_that_does_not_sleep(site):
     assert (config.node, config.battery.capacity_j, config.sleep.enabled) == ("n1", 360_000, False)
     assert (config.login().username, str(config.login())) == (
         "node-n1",
-        "mqtts://server.example:8883",
+        "mqtts://127.0.0.1:8883",
     )
 
 
@@ -91,8 +91,10 @@ def test_certificates_hold_whatever_a_board_thinks_the_date_is(site):
     ("words", "said"),
     [
         (["node", "add", "n2"], "Give one with --at"),
-        (["node", "add", "n2", "--at", "nan,0"], "x: nan is not allowed"),
-        (["node", "add", "n2", "--at", "0,0", "--energy-j", "-1"], "energy_j: -1.0 is not allowed"),
+        (["node", "add", "n2", "--at", "0,0", "--idle-w", "-1"], "idle_w: -1.0 is not allowed"),
+        (["node", "add", "n2", "--at", "0,0", "--sink", "--sleep"], "must stay awake"),
+        (["node", "add", "n2", "--at", "51.75N,1.25W"], "`vsn origin LAT,LON`"),
+        (["broker", "mqtt://127.0.0.1"], "Give just its new address"),
         (["node", "add", "n2", "--at", "0,0", "--address", "00aB"], "n1 has the address 00Ab"),
         (["node", "add", "bad\nname", "--at", "0,0"], "printable characters"),
         (["node", "remove", "n11"], "Did you mean 'n1'?"),
@@ -112,7 +114,7 @@ def test_a_bad_enrolment_changes_nothing(site, capsys, words, said):
     assert contents() == before
 
 
-VIEW = tuple(map(float, range(12)))
+VIEW = (1, 0, 0, 0, 0, 1, 0, 0, 0, 0, 0, 1)
 
 
 def test_any_key_can_be_changed_or_removed(site):
