@@ -40,12 +40,12 @@ def tell_result(result: Json, *, scenario_time: bool = False) -> str:
     when = tell_time(result.get("t"), scenario_time=scenario_time)
     if "earliest_t" in result:
         earliest = tell_time(result["earliest_t"], scenario_time=scenario_time)
-        when += f" (on arrival; it may have waited since {earliest})"
+        when += f" (on arrival, and may have waited since {earliest})"
     elif result.get("dated_on_arrival"):
         when += " (on arrival)"
     if result.get("fills_gap"):
-        origin += ", no longer missing"
-    return printable(f"{when} {origin}: {' and '.join(parts)}")
+        when += ", no longer missing"
+    return printable(f"{origin} at {when}: {' and '.join(parts)}")
 
 
 def has_picture(result: Json) -> bool:
