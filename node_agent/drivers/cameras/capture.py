@@ -61,6 +61,12 @@ class Capture:
         self._stop.set()
         self._show(None)
 
+    def close(self) -> None:
+        """Switch off, and wait for that as long as is reasonable."""
+        self.switch_off()
+        if self._watcher:
+            self._watcher.join()
+
     def next_picture(self, task: Task, after: Picture | None, timeout_s: float) -> Picture | None:
         if task.picture_size:
             self._driver.ask_for(task.picture_size)
