@@ -1,6 +1,7 @@
 import io
 import json
 import queue
+import time
 import zipfile
 
 import psutil
@@ -16,14 +17,15 @@ from node_agent.tasks.cache import DiskCache
 from node_agent.tasks.runner import ProcessRunner
 from tests.support.builders import KEY, TRUSTED, bundle_of, example, task
 from tests.support.commands import all_gone
+from tests.support.stuck import unkillable
 from tests.support.waiting import PATIENCE_S, until
 
 
 class Board:
-    def __init__(self, folder, launcher=unconfined):
+    def __init__(self, folder, launcher=unconfined, camera=None):
         self.folder = folder
         self.cache = DiskCache(folder / "cache", TRUSTED)
-        self.capture = Capture(SyntheticCamera())
+        self.capture = Capture(camera or SyntheticCamera(), time.monotonic)
         self.capture.switch_on(lambda _: None)
         self.launcher = launcher
         self.runners = []
@@ -47,7 +49,7 @@ class Board:
     def close(self):
         for runner in self.runners:
             runner.close()
-        self.capture.switch_off()
+        self.capture.close()
 
 
 @pytest.fixture
@@ -114,3 +116,17 @@ def test_stopping_a_task_ends_its_process(board):
     assert started
     board.runners[0].stop(0)
     until(lambda: all_gone(started), "the task's process to end")
+
+
+def test_a_result_has_the_time_of_its_frame(board):
+    source = "import time\ndef run(frames):\n for f in frames: time.sleep(0.3); yield f.time_s"
+    next_event = board.start(source)
+    first, second = next_event(), next_event()
+    assert time.monotonic() - second.taken_s >= 0.3
+    assert json.loads(first.data) == 0
+    assert json.loads(second.data) == pytest.approx(second.taken_s - first.taken_s)
+
+
+def test_a_hung_task_that_cannot_be_killed_is_reported_all_the_same(board):
+    with unkillable():
+        assert "it hung" in board.start("import time\ndef run(_): yield time.sleep(99)", 1)().fault

@@ -72,3 +72,4 @@ for count in itertools.count(int(options["--stream-skip"])):
     sys.stdout.flush()
     sys.stderr.write("< 5.00 fps\n" * 4000 + "<")  # more than a pipe holds, within two frames
     sys.stderr.flush()
+    time.sleep(camera.get("pause_s", 0))

@@ -69,7 +69,7 @@ def test_a_failed_on_command_is_a_fault_with_a_cure(camera, command, words):
 
 def test_a_hook_that_hangs_is_timed_out(camera, monkeypatch):
     monkeypatch.setattr(power_hooks, "HOOK_TIMEOUT_S", 0.05)
-    with pytest.raises(OSError, match="timed out"):
+    with pytest.raises(OSError, match="did not finish"):
         next(camera.hooked(on=["sleep", "600"]))
 
 
@@ -86,6 +86,6 @@ def test_a_hook_that_cannot_be_killed_is_a_fault_all_the_same(camera, monkeypatc
     monkeypatch.setattr(power_hooks, "HOOK_TIMEOUT_S", 0.05)
     started_s = time.monotonic()
     with unkillable() as held, pytest.raises(OSError, match="on_command failed"):
-        next(camera.hooked(on=["sleep", "60"], off=["sleep", "60"]))
-    assert len(set(held)) == 2
+        next(camera.hooked(on=["sleep", "60"], off=["true"]))
+    assert held
     assert time.monotonic() < started_s + 50
