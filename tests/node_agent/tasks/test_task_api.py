@@ -66,7 +66,8 @@ def test_two_tasks_on_one_camera_each_know_their_point_and_its_pixel(board):
     source = """
 def run(frames, task):
     pixel = task.to_picture(*task.point)
-    yield [task.point, pixel, task.to_ground(*pixel), task.to_picture(0, -30), task.to_ground(0, -99)]
+    nowhere = task.to_picture(0, -30), task.to_ground(0, -99)
+    yield [task.point, pixel, task.to_ground(*pixel), *nowhere]
 """
     for point in ((3, 9), (-3, 9)):
         own, pixel, ground, behind, sky = value(

@@ -61,11 +61,7 @@ for count in itertools.count(int(options["--stream-skip"])):
         frame = device.with_name("frame.jpg").read_bytes()
     if count % 2 and fault == "torn frames":
         frame = frame[: len(frame) // 2]
-<<<<<<< Updated upstream
     if fault == "only short frames" or (count == 11 and fault == "short frame"):
-=======
-    if fault == "only short frames" or count == 11 and fault == "short frame":
->>>>>>> Stashed changes
         frame = frame[:101]
     magic = b"what" if fault == "garbled" else b"rdhV"
     sys.stdout.buffer.write(struct.pack("!4sI", magic, len(frame)) + frame)

@@ -11,10 +11,6 @@ import pytest
 from common.hosting.pixels import convert
 from node_agent.drivers import registry
 from node_agent.drivers.cameras import v4l2
-<<<<<<< Updated upstream
-=======
-from common.hosting.pixels import convert
->>>>>>> Stashed changes
 from tests.support.stuck import unkillable
 
 STAND_IN = Path(__file__).with_name("fake_v4l2_ctl.py")
@@ -158,11 +154,7 @@ def test_a_program_stuck_in_the_kernel_is_a_fault_and_is_not_joined_by_more(rig)
     camera = rig.camera(timeout_s=0.3)
     with unkillable() as held:
         for _ in range(2):
-<<<<<<< Updated upstream
             with pytest.raises(OSError, match="is stuck: v4l2-ctl cannot be ended"):
-=======
-            with pytest.raises(OSError, match="is stuck: v4l2-ctl cannot be ended. Unplug"):
->>>>>>> Stashed changes
                 next(camera.pictures(rig.stop))
         assert len(set(held)) == 1
 
