@@ -1,12 +1,12 @@
 """Commands that switch a camera's power, such as a GPIO load switch or `uhubctl`."""
 
 import logging
+import subprocess
 import threading
 from collections.abc import Generator, Sequence
 from dataclasses import dataclass
 
 from common import children
-from node_agent.drivers import process
 from node_agent.drivers.cameras.capture import CameraDriver
 from node_agent.hardware import Picture
 
@@ -45,7 +45,7 @@ def _run(name: str, command: Sequence[str]) -> None:
     if not command:
         return
     try:
-        process.run(command, HOOK_TIMEOUT_S)
-    except OSError as error:
+        children.run(command, HOOK_TIMEOUT_S).check_returncode()
+    except (OSError, subprocess.SubprocessError) as error:
         cure = "Try it as the agent's user, and correct it in [camera_power]."
         raise OSError(f"{name} failed: {str(error).rstrip('.')}. {cure}") from error

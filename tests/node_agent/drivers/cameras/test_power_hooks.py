@@ -69,7 +69,7 @@ def test_a_failed_on_command_is_a_fault_with_a_cure(camera, command, words):
 
 def test_a_hook_that_hangs_is_timed_out(camera, monkeypatch):
     monkeypatch.setattr(power_hooks, "HOOK_TIMEOUT_S", 0.05)
-    with pytest.raises(OSError, match="did not finish"):
+    with pytest.raises(OSError, match="timed out"):
         next(camera.hooked(on=["sleep", "600"]))
 
 
