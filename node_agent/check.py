@@ -22,6 +22,7 @@ from node_agent.config import AgentConfig
 from node_agent.drivers import registry
 from node_agent.drivers.meters.meter import Reading
 from node_agent.tasks.abilities import find_abilities
+from node_agent.tasks.snapshots import describe_camera
 
 PART_S = 120  # well over the drivers' own limits, which give better reasons
 _BROKER_S = 15
@@ -102,10 +103,7 @@ def _tell_reading(reading: Reading, caveat: str) -> str:
 
 
 def _camera(config: AgentConfig) -> str:
-    with closing(camera_of(config).pictures(threading.Event())) as pictures:
-        picture = next(pictures)
-    grey = sum(picture.pixels) / len(picture.pixels)
-    return f"a frame of {picture.width} by {picture.height}, with a mean grey of {grey:.0f} in 255"
+    return describe_camera(camera_of(config))
 
 
 def _radio(config: AgentConfig) -> str:

@@ -1,11 +1,9 @@
-import os
 import queue
-import signal
-import subprocess
 
 import pytest
 
 from node_agent.drivers import suspend_command
+from tests.support.stuck import unkillable
 from tests.support.waiting import PATIENCE_S
 
 
@@ -24,18 +22,8 @@ def test_a_failure_comes_with_its_reason(command, fault):
 
 
 def test_a_suspend_that_cannot_be_killed_ends_in_a_fault(monkeypatch):
-    spared, woke, popen = [], queue.Queue(), subprocess.Popen
-    monkeypatch.setattr(
-        subprocess, "Popen", lambda *a, **k: spared.append(popen(*a, **k)) or spared[0]
-    )
+    woke = queue.Queue()
     monkeypatch.setattr(suspend_command, "_OVERRUN_S", 0.1)
-    with monkeypatch.context() as patch:
-        for name in ("kill", "killpg"):  # as for a process that is stuck in the kernel
-            patch.setattr(os, name, lambda *_: None)
+    with unkillable():
         suspend_command.SuspendCommand(["sleep", "999"]).suspend(0, woke.put)
-        try:
-            assert "did not finish" in woke.get(timeout=PATIENCE_S).fault
-        finally:
-            patch.undo()
-            spared[0].send_signal(signal.SIGKILL)
-            spared[0].wait()
+        assert "did not finish" in woke.get(timeout=PATIENCE_S).fault
