@@ -196,7 +196,7 @@ def test_an_mjpeg_camera_without_huffman_tables_serves_old_tasks_and_new(tmp_pat
 @pytest.mark.parametrize(
     ("name", "addition", "expected"),
     [
-        ("subpkg", "", int),
+        ("subpkg", "", float),
         ("np", 'needs = ["numpy"]', dict),
         ("jpeg", 'needs = ["pillow"]', bytes),
         ("mixed", "", dict),
