@@ -5,7 +5,7 @@ import re
 import time
 
 from common.result_frames import FRAME_BYTES
-from node_agent.drivers.radios.xbee_module import Module
+from node_agent.drivers.radios.xbee_module import FAST_BAUD, Module
 
 TRIAL_FRAMES = 25
 _ACKNOWLEDGEMENT_S = 0.000_544  # turning round, and 11 bytes on the air
@@ -38,9 +38,10 @@ def examine(module: Module, enrolled: str, planned_bps: float) -> str:
         raise OSError(f"{problem}. Enter ATMM0,WR,CN in a terminal.")
     rate_bps = _rate_bps(module, _NO_ONE.rjust(len(enrolled or own[-1]) // 2, b"\0"))
     if rate_bps < planned_bps:
+        faster = "Set it to BD7" if module.line.baud < FAST_BAUD else "Try it on the header's UART"
         raise OSError(
             f"The XBee carries {rate_bps:,.0f} b/s at {module.line.baud} baud, and "
-            f"{planned_bps:,.0f} are planned. Set it to BD7 or wire it to the header, or give "
+            f"{planned_bps:,.0f} are planned. {faster}, or give "
             "`vsn node add` a lower --bandwidth-bps and copy node.toml again."
         )
     return (
