@@ -13,7 +13,6 @@ from common.mqtt import MqttTransport
 from common.schema import Json, parse
 from common.strict_json import parse_json
 from common.transport import Endpoint, Packet
-from coordinator.core.records import FINAL_STATES
 from coordinator.requests import api
 from coordinator.site.folder import Site
 
@@ -66,21 +65,17 @@ class Client:
         return replies[0]
 
     def status(self, timeout_s: float) -> Json:
-        """Every page of it. An application that ends meanwhile is listed once."""
-        page = self.ask(api.GetStatus(id=new_id()), timeout_s)
-        whole, apps = dict(page), {view["id"]: view for view in page["apps"]}
-        while "more" in page:
-            page = Client(self._site).ask(api.GetStatus(id=new_id(), after=page["more"]), timeout_s)
-            whole["nodes"] += page["nodes"]
-            later = {view["id"]: view for view in page["apps"]}
-            apps = later | apps | later  # later pages hold older applications
-        whole.pop("more", None)
-        finished_first = sorted(apps.values(), key=lambda view: view["state"] not in FINAL_STATES)
-        return whole | {"apps": finished_first}
+        pages = [self.ask(api.GetStatus(id=new_id()), timeout_s)]
+        while more := pages[-1].get("more"):
+            pages.append(Client(self._site).ask(api.GetStatus(id=new_id(), after=more), timeout_s))
+        return api.joined_status(pages)
 
     def origin(self, timeout_s: float) -> Origin | None:
         """An owner's folder has no network file, so the coordinator is asked."""
-        origin = self.ask(api.GetStatus(id=new_id(), app="-"), timeout_s).get("origin")
+        try:
+            origin = self.ask(api.GetStatus(id=new_id(), app="-"), timeout_s).get("origin")
+        except InputError:  # a coordinator from before there were origins
+            return None
         return parse(Origin, origin) if origin else None
 
     def listen(
@@ -119,24 +114,28 @@ class Client:
     def _explain_silence(self, app: str, timeout_s: float) -> None:
         """A submission also goes unanswered while it waits in the queue, and is then not lost."""
         with contextlib.suppress(CommandError):
-            Client(self._site).ask(api.GetStatus(id=new_id(), app=app), ASK_AGAIN_S)
+            Client(self._site).ask(api.GetStatus(id=new_id()), ASK_AGAIN_S)
             raise TimeoutError(
                 f"{app} was not decided within {timeout_s:g} s, and may yet be admitted. "
                 "`vsn status` shows it, and `vsn cancel` withdraws it."
             )
 
     def _trouble(self, trouble: str) -> None:
-        if self._connected:
-            return
-        if tls_faults.is_explained(trouble):
-            raise CommandError(f"{trouble}.")
-        if "refused the login" in trouble:
-            raise CommandError(
-                f"{trouble}. Ask the operator whether this login is still enrolled, and whether "
-                "the broker has been reloaded since."
-            )
-        starter = "`vsn-emu up`" if self._site.config.emulated else "the broker"
-        raise CommandError(
-            f"{trouble}. Check that {starter} is running, and the broker's address in "
-            f"{self._site.folder / 'site.toml'}."
+        if not self._connected:
+            raise CommandError(explain_trouble(self._site, trouble))
+
+
+def explain_trouble(site: Site, trouble: str) -> str:
+    """A failure to connect, with what to do about it."""
+    if tls_faults.is_explained(trouble):
+        return f"{trouble}."
+    if "refused the login" in trouble:
+        return (
+            f"{trouble}. Ask the operator whether this login is still enrolled, and whether the "
+            "broker has been reloaded since."
         )
+    starter = "`vsn-emu up`" if site.config.emulated else "the broker"
+    return (
+        f"{trouble}. Check that {starter} is running, and the broker's address in "
+        f"{site.folder / 'site.toml'}."
+    )

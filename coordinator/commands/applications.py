@@ -1,91 +1,146 @@
-"""`vsn pack`, `submit`, `admit` and `cancel`."""
+"""`vsn submit`, `extend`, `update`, `admit` and `cancel`."""
 
 import argparse
-from pathlib import Path
-from urllib.parse import quote
+import base64
+import sys
 
-from common import bundles, files
+from common import files
+from common.bundles import MAX_BUNDLE_BYTES
 from common.command_line import FAILED, duration_s
-from common.errors import in_file
+from common.errors import InputError, in_file
 from common.schema import Json
 from coordinator.client import packing
 from coordinator.client.connection import Client, new_id
 from coordinator.client.narration import printable, span
-from coordinator.client.submission import check, submission
+from coordinator.client.submission import Checked, check, submission
 from coordinator.commands import options
 from coordinator.requests import api
 from coordinator.requests.application import App
-from coordinator.requests.manifest import manifest_in
+from coordinator.requests.manifest import Manifest
 from coordinator.site.folder import Site
 
-_SOURCE_HELP = "a folder with app.toml and app.py, example:motion or example:thumbnails"
+_SOURCE_HELP = "a bundle, a folder with app.toml and app.py, or an example such as example:presence"
+_VERDICT_S = 180
 
 
 def register(commands: options.Commands) -> None:
-    parser = options.add_site_command(commands, "pack", pack)
-    parser.add_argument("source", help=_SOURCE_HELP)
-    parser.add_argument("-o", "--output", type=Path, metavar="FILE", help="default: NAME.vsn")
-
     parser = options.add_site_command(commands, "submit", submit)
-    parser.add_argument("source", help=f"a bundle, {_SOURCE_HELP}")
+    parser.add_argument("source", help=_SOURCE_HELP)
     parser.add_argument(
         "--point",
         type=options.point,
         action="append",
         required=True,
         metavar="X,Y[,Z]",
-        help="a place to watch, in metres; repeat for more. Write --point=-3,4 for a negative x",
+        help=f"a place to watch; repeat it for more. {options.POINT_HELP}",
     )
     parser.add_argument(
         "--lifetime", type=duration_s, default=App.lifetime_s, help="such as 30m (default: 5h)"
     )
     parser.add_argument("--id", help="default: the application's name and a random suffix")
     parser.add_argument("--dry-run", action="store_true", help="only ask whether it would fit")
-    options.add_timeout(parser, 120)
-    options.add_json(parser)
-
-    for name, action, timeout_s in (("admit", admit, 120), ("cancel", cancel, 10)):
-        parser = options.add_site_command(commands, name, action)
-        parser.add_argument("app", help="the application's id")
-        options.add_timeout(parser, timeout_s)
+    parsers = {submit: parser}
+    for action in (extend, update, admit, cancel):
+        parsers[action] = options.add_site_command(commands, action.__name__, action)
+        parsers[action].add_argument("app", help="the application's id")
+    parsers[extend].add_argument("duration", type=duration_s, help="how much longer, such as 2d")
+    parsers[update].add_argument("source", nargs="?", help=f"the new code: {_SOURCE_HELP}")
+    for action in (submit, update):
+        parsers[action].add_argument(
+            "--set",
+            action="append",
+            default=[],
+            metavar="KEY=VALUE",
+            help="change one of the manifest's [settings]; repeat it for more",
+        )
+    for action, parser in parsers.items():
+        options.add_timeout(parser, 10 if action is cancel else _VERDICT_S)
         options.add_json(parser)
-
-
-def pack(args: argparse.Namespace) -> None:
-    """Make a signed bundle of an application."""
-    key = Site.open(args.site).signing_key()
-    bundle = packing.pack(packing.locate(args.source), key)
-    output = args.output or Path(quote(manifest_in(bundle).name, safe=" ") + ".vsn")
-    output.write_bytes(bundle)
-    options.say(f"Wrote {output}: {len(bundle):,} bytes, sha256 {bundles.digest_of(bundle)}")
 
 
 def submit(args: argparse.Namespace) -> int:
     """Ask for an application to be run. Exits with 1 if it is rejected."""
     site = Site.open(args.site)
-    source = packing.locate(args.source)
-    if source.is_dir() or source.suffix.lower() == ".toml":
-        bundle = packing.pack(source, site.signing_key())
-    else:
-        bundle = files.read_bytes(source)
-    with in_file(source):
-        checked = check(bundle)
-    request = submission(checked, args.id, args.point, args.lifetime, dry_run=args.dry_run)
+    checked = _bundle_from(args.source, site)
+    settings = checked.manifest.typed_settings(args.set)
+    origin = Client(site).origin(args.timeout)
+    points = [options.in_metres(point, origin) for point in args.point]
+    request = submission(
+        checked, args.id, points, args.lifetime, dry_run=args.dry_run, settings=settings
+    )
     return _exit_status(_ask(site, request, args))
 
 
+def extend(args: argparse.Namespace) -> int:
+    """Run an application for longer. Exits with 1, and changes nothing, if that does not fit."""
+    request = api.Extend(id=new_id(), app=args.app, by_s=args.duration)
+    return _amend(Site.open(args.site), request, args)
+
+
+def update(args: argparse.Namespace) -> int:
+    """Change an application's code or settings. Exits with 1, changing nothing, if that fails."""
+    site = Site.open(args.site)
+    if args.source:
+        bundle, manifest = _bundle_from(args.source, site)
+    elif args.set:
+        bundle, manifest = b"", _running_manifest(site, args)
+    else:
+        raise InputError(
+            "there is nothing to change", "Name the new code, or give --set KEY=VALUE."
+        )
+    text, settings = base64.b64encode(bundle).decode(), manifest.typed_settings(args.set)
+    return _amend(site, api.Update(id=new_id(), app=args.app, bundle=text, settings=settings), args)
+
+
 def admit(args: argparse.Namespace) -> int:
-    """Run an application that `foresight` declined. Exits with 1 if it no longer fits."""
+    """Run an application that the policy declined. Exits with 1 if it no longer fits."""
     return _exit_status(_ask(Site.open(args.site), api.Admit(id=new_id(), app=args.app), args))
 
 
-def cancel(args: argparse.Namespace) -> None:
+def cancel(args: argparse.Namespace) -> int:
     """End an application now."""
     _ask(Site.open(args.site), api.Cancel(id=new_id(), app=args.app), args)
+    return 0
+
+
+def _bundle_from(name: str, site: Site) -> Checked:
+    source = packing.locate(name)
+    if source.is_dir() or source.suffix.lower() == ".toml":
+        bundle, notes = packing.pack_with_notes(source, site.signing_key())
+        sys.stderr.writelines(f"{note}\n" for note in notes)
+    else:
+        bundle = files.read_bytes(source, MAX_BUNDLE_BYTES)
+    with in_file(source):
+        return check(bundle)
+
+
+def _running_manifest(site: Site, args: argparse.Namespace) -> Manifest:
+    """As much of it as gives each setting its type."""
+    views = Client(site).ask(api.GetStatus(id=new_id(), app=args.app), args.timeout)["apps"]
+    if not views or "default_settings" not in views[0]:
+        problem = f"no running application is called {args.app!r}"
+        raise InputError(problem, "`vsn status` lists applications.")
+    return Manifest(name=args.app, settings=views[0]["default_settings"])
 
 
 def _exit_status(view: Json) -> int:
     return FAILED if view["state"] in ("rejected", "cancelled") else 0
+
+
+def _amend(site: Site, request: api.Extend | api.Update, args: argparse.Namespace) -> int:
+    reply = Client(site).ask(request, args.timeout)
+    view, change = reply["app"], reply["change"]
+    verb = "extended" if isinstance(request, api.Extend) else "updated"
+    left = f", with {span(view['remaining_s'])} left" if "remaining_s" in view else ""
+    if args.json:
+        options.say_json(view | {"change": change})
+    elif change["made"]:
+        hosts = ", ".join(view.get("hosts", ["no host for now"]))
+        options.say(printable(f"{view['id']}: {verb}. It runs on {hosts}{left}."))
+    else:
+        why = f"not {verb} ({change['reason']}). {change['detail']}"
+        options.say(printable(f"{view['id']}: {why} It is {view['state']} as before{left}."))
+    return 0 if change["made"] else FAILED
 
 
 def _ask(site: Site, request: api.Request, args: argparse.Namespace) -> Json:

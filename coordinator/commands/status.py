@@ -3,7 +3,7 @@
 import argparse
 import sys
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from rich import box
 from rich.console import Console
@@ -12,11 +12,10 @@ from rich.text import Text
 
 from common.command_line import CommandError
 from common.schema import Json
-from coordinator.client.connection import Client, new_id
+from coordinator.client.connection import Client
 from coordinator.client.narration import printable, span
 from coordinator.commands import options
-from coordinator.core.records import FINAL_STATES
-from coordinator.requests import api
+from coordinator.requests.application import FINAL_STATES
 from coordinator.site.folder import Site
 
 _FINISHED_SHOWN = 5
@@ -36,7 +35,7 @@ def status(args: argparse.Namespace) -> None:
     site, console = Site.open(args.site), Console()
     while True:
         try:
-            reply = Client(site).ask(api.GetStatus(id=new_id()), args.timeout)
+            reply = Client(site).status(args.timeout)
         except CommandError as error:
             if not args.watch:
                 raise
@@ -65,6 +64,20 @@ def _show(console: Console, site: Site, reply: Json) -> None:
     if apps:
         headings = ("application", "owner", "state", "left", "hosts or reason")
         console.print(_table(headings, map(_app_row, finished + live)))
+    for line in _warnings(reply):
+        console.print(Text(printable(f"Warning: {line}"), style="yellow"), soft_wrap=True)
+
+
+def _warnings(reply: Json) -> Iterator[str]:
+    if trouble := reply.get("archive_trouble"):
+        yield trouble
+    for node in reply["nodes"]:
+        for part in ("meter", "radio", "sleep"):
+            if fault := node.get(f"{part}_fault"):
+                yield f"{node['id']} has a {part} fault: {fault}"
+    for app in reply["apps"]:
+        for warning in app.get("warnings", ()):
+            yield f"{app['id']} point {warning['point']}: {warning['text']}"
 
 
 def _table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> Table:
@@ -80,7 +93,8 @@ def _node_row(node: Json) -> list[str]:
     if node["sink"]:
         battery = "sink"
     else:
-        battery = f"{'~' if node.get('estimated', True) else ''}{node['energy_j']:,.0f} J"
+        rough = "~" if node.get("estimated", True) else ""
+        battery = f"{rough}{node['energy_j']:,.0f} J ({node['energy_j'] / 3600:,.1f} Wh)"
     return [
         node["id"],
         f"{node['x']:.0f},{node['y']:.0f}",
@@ -98,5 +112,6 @@ def _app_row(app: Json) -> list[str]:
         "point {point} failed {failures} times: {fault}".format_map(fault)
         for fault in app.get("faults", ())
     ]
+    state = app["state"] if app.get("health", "ok") == "ok" else f"{app['state']}, {app['health']}"
     left = span(app["remaining_s"]) if "remaining_s" in app else ""
-    return [app["id"], app["owner"], app["state"], left, "; ".join(notes)]
+    return [app["id"], app["owner"], state, left, "; ".join(notes)]

@@ -4,8 +4,9 @@ import itertools
 from collections import deque
 
 from coordinator.core.amendment import Amendment
-from coordinator.core.records import FINAL_STATES, Application, Memory, State
+from coordinator.core.records import Application, Memory
 from coordinator.planning.problem import Reason
+from coordinator.requests.application import FINAL_STATES, State
 
 FINISHED_KEPT = 1000
 DECLINED_BUNDLES_KEPT = 16

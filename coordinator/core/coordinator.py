@@ -42,6 +42,10 @@ class CoordinatorCore:
                 return self._nodes.heard_stranger(node, message, now)
             case events.Arrivals():
                 self.site.health.note_arrivals(event.tasks, now)
+            case events.ArchiveState(fault=fault, warning=warning):
+                self.site.health.note_archive(
+                    f"Results are not being kept: {fault}" if fault else warning
+                )
             case events.DateStepped(offset_s):
                 return [*self.site.set_date(offset_s)]
             case events.Requested(owner, request):

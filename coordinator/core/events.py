@@ -61,6 +61,14 @@ class Arrivals:
     tasks: tuple[Arrived, ...] = ()
 
 
+@dataclass(frozen=True, kw_only=True)
+class ArchiveState:
+    """What the archive says of itself."""
+
+    fault: str = ""
+    warning: str = ""
+
+
 @dataclass(frozen=True)
 class DateStepped:
     """The date is now this far ahead of the core's time."""
@@ -73,7 +81,17 @@ class Tick:
     """Time has passed."""
 
 
-Event = Connected | Disconnected | Heard | Requested | Solved | Arrivals | DateStepped | Tick
+Event = (
+    Connected
+    | Disconnected
+    | Heard
+    | Requested
+    | Solved
+    | Arrivals
+    | ArchiveState
+    | DateStepped
+    | Tick
+)
 
 
 @dataclass(frozen=True)

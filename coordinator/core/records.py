@@ -2,15 +2,12 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from typing import Literal
 
 from common.messages import Swap
 from common.timing import Timing
 from coordinator.planning.problem import Reason
-from coordinator.requests.application import App
-
-State = Literal["queued", "running", "suspended", "ended", "interrupted", "cancelled", "rejected"]
-FINAL_STATES = ("ended", "interrupted", "cancelled", "rejected")
+from coordinator.requests.application import FINAL_STATES as FINAL_STATES  # noqa: PLC0414
+from coordinator.requests.application import App, State
 
 
 @dataclass

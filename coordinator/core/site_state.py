@@ -178,7 +178,7 @@ class SiteState:
 
     def _switch_to(self, plan: Plan, now: float) -> list[Send]:
         self.plan = plan
-        self.health.keep_only(plan)
+        self.health.follow(plan, now)
         self.save_soon()
         working_w: dict[str, float] = defaultdict(float)
         for app in plan.hosts:

@@ -10,6 +10,7 @@ from coordinator.core import views
 from coordinator.core.records import Application
 from coordinator.core.site_state import SiteState
 from coordinator.requests import api
+from coordinator.requests.manifest import manifest_in
 
 
 class _Place(NamedTuple):
@@ -31,6 +32,8 @@ def status(site: SiteState, owner: str, request: api.GetStatus, now: float) -> J
     }
     if origin := site.topology.network.origin:
         page["origin"] = plain(origin)
+    if trouble := site.health.archive_trouble:
+        page["archive_trouble"] = trouble
     sections: tuple[list[Json], ...] = [], [], []
     room = api.MAX_REPLY_BYTES - len(json.dumps(page)) - 1024
     for place, view in _entries(site, owner, request, now):
@@ -60,7 +63,12 @@ def _entries(
     ]
     for place, application in places:
         if place >= start and is_visible(application) and request.app in (None, application.id):
-            yield place, views.application_view(site, application, now)
+            view = views.application_view(site, application, now)
+            if request.app and place.section == _LIVE:
+                view["default_settings"] = manifest_in(
+                    catalogue.bundles[application.bundle]
+                ).settings
+            yield place, view
 
 
 def _start_of(request: api.GetStatus) -> _Place:

@@ -1,13 +1,14 @@
 """Operator requests and their replies, as JSON that any MQTT client can write."""
 
 import base64
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated, Literal
 
 from common.errors import InputError, suggest
 from common.schema import Format1, Json, Name, NonNegative, between, is_name, parse, plain
 from common.strict_json import encode_json, parse_json
-from coordinator.requests.application import App
+from coordinator.requests.application import FINAL_STATES, App
 
 MAX_REQUEST_BYTES = 1024 * 1024
 MAX_REPLY_BYTES = 3 * 1024 * 1024
@@ -162,3 +163,14 @@ def parse_request(fields: Json) -> Request:
 
 def refusal(error: InputError) -> Json:
     return {"ok": False, "error": str(error)}
+
+
+def joined_status(pages: Sequence[Json]) -> Json:
+    """Finished applications come first, oldest first. One that ended meanwhile is listed once."""
+    finished = {
+        a["id"]: a for p in reversed(pages) for a in p["apps"] if a["state"] in FINAL_STATES
+    }
+    live = [app for page in pages for app in page["apps"] if app["id"] not in finished]
+    nodes = [node for page in pages for node in page["nodes"]]
+    first = {key: value for key, value in pages[0].items() if key != "more"}
+    return first | {"nodes": nodes, "apps": [*finished.values(), *live]}

@@ -1,13 +1,16 @@
 """An application's request for a place in the network."""
 
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, Literal
 
 from common.schema import Name, Rule, between
 from coordinator.requests.manifest import Demands
 
 MAX_POINTS = 64
 LONGEST_LIFETIME_S = 10**9
+
+State = Literal["queued", "running", "suspended", "ended", "interrupted", "cancelled", "rejected"]
+FINAL_STATES = ("ended", "interrupted", "cancelled", "rejected")
 
 Point = Annotated[
     tuple[float, ...], Rule(lambda point: len(point) in (2, 3), "[x, y] or [x, y, z] in metres")

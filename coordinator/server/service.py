@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Protocol
 
 from common import messages
@@ -70,7 +71,8 @@ class CoordinatorService:
         handlers = {
             self._topics.uplink(ANY): self._on_uplink,
             self._topics.requests(ANY): self._on_request,
-            self._topics.arrivals(): self._on_arrivals,
+            self._topics.arrivals(): partial(self._on_archive, events.Arrivals),
+            self._topics.archive_state(): partial(self._on_archive, events.ArchiveState),
         }
         self._transport.open(
             Endpoint(
@@ -119,13 +121,17 @@ class CoordinatorService:
         else:
             self._handle(events.Requested(owner, request))
 
-    def _on_arrivals(self, packet: Packet) -> None:
+    def _on_archive(
+        self, kind: type[events.Arrivals | events.ArchiveState], packet: Packet
+    ) -> None:
         try:
-            arrivals = parse(events.Arrivals, parse_json(packet.payload), ignore_unknown=True)
+            event: events.Event = parse(
+                kind, parse_json(packet.payload or "{}"), ignore_unknown=True
+            )
         except InputError as error:
             self._drop(packet, error)
         else:
-            self._handle(arrivals)
+            self._handle(event)
 
     def _admissible(self, packet: Packet, fields: Json) -> api.Request:
         if self._too_fast(self._owners, packet):

@@ -2,7 +2,8 @@
 
 import itertools
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 from common import bundles
 from common.loop import Loop
@@ -51,6 +52,7 @@ class Stage:
     boot_prefix: str = ""
     """Tells this run's boots from those in a broker's retained messages."""
     sleep_s: float | None = None
+    date: Callable[[], float] | None = None
     medium: Callable[[World], Medium] = FluidMedium
 
 
@@ -100,7 +102,8 @@ class VirtualSite:
         self._settings.timing.rescale(factor)
         self.coordinator.call_roll()
 
-    def restart_coordinator(self) -> None:
+    def restart_coordinator(self, **changed_settings: Any) -> None:  # noqa: ANN401
+        self._settings = replace(self._settings, **changed_settings)
         self.coordinator.close()
         self.coordinator = self._new_coordinator()
         self.coordinator.start()
@@ -132,7 +135,9 @@ class VirtualSite:
         def connect(state: SiteState) -> Transport:
             return self.outages.subject(stage.connect.coordinator(state))
 
-        around = Surroundings(stage.loop, connect, stage.topics, stage.planner, stage.store)
+        around = Surroundings(
+            stage.loop, connect, stage.topics, stage.planner, stage.store, stage.date
+        )
         service = CoordinatorService(self._settings, around)
         service.on_event = lambda record: self.on_event(record)  # noqa: PLW0108 - it is set later
         return service

@@ -12,8 +12,9 @@ from coordinator.planning.rules import Rules
 from coordinator.requests import api
 from emulation.scenarios.faults import Fault
 from tests.simulation.invariants import Inspector
-from tests.support.bench import Bench, FilteredBus
+from tests.support.bench import FilteredBus
 from tests.support.builders import app, example, node
+from tests.support.counting import CountingBench
 
 STORM_S, CALM_S = 300, 400
 TIMING = replace(Timing(), longest_probation_s=120, longest_retry_s=30)
@@ -58,7 +59,10 @@ class Life:
             for name, place in PLACES.items()
         )
         rules = Rules(policy="foresight" if seed % 3 == 2 else "mixed")
-        self.bench = bench = Bench(Network(nodes=nodes), bus=HostileBus, timing=TIMING, rules=rules)
+        self.network, self.removed = Network(nodes=nodes), set()
+        self.bench = bench = CountingBench(
+            self.network, frame_s=7, bus=HostileBus, timing=TIMING, rules=rules
+        )
         self.inspector = Inspector(bench)
         self.requests = []
         bench.site.on_event = narrate
@@ -115,10 +119,24 @@ class Life:
             bench.bus.route(Packet(bench.topics.requests("ada"), api.encode_request(request)))
             self._at(bench.loop.now() + 5, partial(self._insist, request))
 
-    def _strike(self):
+    def _strike(self):  # noqa: C901, PLR0912 - one case a fault
         rng = self.rng
         name, peer = rng.sample(list(PLACES), 2)
-        match rng.choice(["node", "node", "link", "camera", "battery", "broker", "kill", "kill"]):
+        match rng.choice(
+            [
+                "node",
+                "node",
+                "link",
+                "camera",
+                "battery",
+                "broker",
+                "kill",
+                "kill",
+                "card",
+                "removal",
+                "backup",
+            ]
+        ):
             case "node":
                 self._inject("node-down", node=name)
                 if rng.random() < 0.7:
@@ -137,6 +155,36 @@ class Life:
                     self.bench.bus.forget_retained()
             case "kill":
                 self._light_fuse(rng.randint(0, 12))
+            case "card" if name != "sink":
+                self._inject("node-down", node=name)
+                self._after(30, partial(self._boot_with_new_card, name))
+            case "removal" if name != "sink":
+                self._enrol(self.removed | {name})
+                if rng.random() < 0.3:
+                    self._after(50, lambda: self._enrol(self.removed - {name}))
+            case "backup":
+                self._after(55, partial(self._restore, self.bench.store.load()))
+
+    def _boot_with_new_card(self, name):
+        if not self.bench.bodies[name].powered:
+            self.bench.new_cards.add(name)
+        self._inject("node-up", node=name)
+
+    def _enrol(self, removed):
+        """As when the network file is edited by hand: a removed node can still be heard."""
+        self.narrate({"t": self.bench.loop.now(), "event": "removed", "nodes": sorted(removed)})
+        self.removed = removed
+        nodes = tuple(each for each in self.network.nodes if each.id not in removed)
+        self.bench.site.restart_coordinator(network=Network(nodes=nodes))
+
+    def _restore(self, backup):
+        """Owners whose requests the backup lacks make them again."""
+        self.narrate({"t": self.bench.loop.now(), "event": "restored"})
+        self.inspector.restore(backup)
+        self.bench.replies.clear()
+        self.bench.site.restart_coordinator()
+        for request in self.requests:
+            self._at(self.inspector.doubted_until_s + 2, partial(self._insist, request))
 
     def _inject(self, kind, **fields):
         self.narrate({"t": self.bench.loop.now(), "event": kind, **fields})

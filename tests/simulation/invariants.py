@@ -1,9 +1,11 @@
 """The promises, checked from outside: against the store, the hardware and the owner's replies."""
 
 import copy
+import math
 from collections import Counter
 from dataclasses import replace
 
+from coordinator.core.records import Changes
 from coordinator.planning.plan import Plan
 from coordinator.planning.planner import decide
 from coordinator.planning.topology import Topology
@@ -17,7 +19,8 @@ class Inspector:
         self.saved = {}
         self.plan = Plan()
         self.seen = Counter()
-        save = bench.store.save
+        self.ends_s, self.doubted_until_s = {}, 0
+        self._save = save = bench.store.save
 
         def inspected(changes):
             save(changes)
@@ -29,6 +32,13 @@ class Inspector:
     def site(self):
         return self.bench.site.coordinator.core.site
 
+    def restore(self, backup):
+        apps = {each.id: each for each in backup.apps}
+        self._save(Changes(backup.site, dict.fromkeys(self.saved) | apps, backup.bundles))
+        self.saved, self.plan = copy.deepcopy(apps), Plan(backup.site.hosts, backup.site.routes)
+        self.doubted_until_s = self.bench.loop.now() + 20  # earlier replies may be on their way
+        self.seen["restores"] += 1
+
     def _check_saved(self, changes):
         for name, now in changes.apps.items():
             before = self.saved.get(name)
@@ -38,6 +48,8 @@ class Inspector:
                 )
             self.seen[now.state] += not before or before.state != now.state
             self.saved[name] = copy.copy(now)
+            if now.ends_s < math.inf:
+                self.ends_s[name] = max(now.ends_s, self.ends_s.get(name, 0))
         plan = Plan(changes.site.hosts, changes.site.routes)
         running = {name for name, each in self.saved.items() if each.state == "running"}
         assert set(plan.hosts) == running, "the saved plan and applications disagree"
@@ -68,7 +80,14 @@ class Inspector:
         now = self.bench.loop.now()
         for body in self.bench.bodies.values():
             for task in body.tasks.values():
-                assert now <= self.saved[task.app].ends_s + 1e-6, f"{task.app} outlives its end"
+                assert now <= self.ends_s[task.app] + 1e-6, f"{task.app} outlives its end"
+        for name in self.bench.new_cards & self.site.members.keys():
+            member = self.site.members[name]
+            assert not (member.report and member.report.fresh_count) or member.swap, (
+                f"{name} is believed though its card is new"
+            )
+        if now < self.doubted_until_s:
+            self.bench.replies.clear()
         for name, reply in self.bench.replies.items():
             if reply.get("app", {}).get("state") == "running":
                 state = self.saved[name].state if name in self.saved else "forgotten"
@@ -87,7 +106,12 @@ class Inspector:
             assert running == wanted, f"{name} runs {running}, not {wanted}"
             assert body.next_hop == site.plan.routes.get(name), f"{name} has not converged"
             assert body.camera_on == bool(wanted) or not body.camera_works
-            assert site.members[name].online == body.powered
+            assert name not in site.members or site.members[name].online == body.powered
+        arrived = {
+            (r["app"], r["point"]) for r in bench.results if r.get("t", 0) > bench.loop.now() - 60
+        }
+        for app, point, _ in site.plan.placements():
+            assert (app, point) in arrived, f"{app} runs, and nothing arrives"
         assert bench.site.world.medium.all_data_arrives, "the plan relies on something broken"
 
     def _check_fate(self, view):

@@ -49,11 +49,18 @@ class Bench:
         self.bus = bus(self.loop)
         self.topics = Topics("bench")
         self.planner = SlowPlanner(self.loop)
+        self.date_offset_s = 0
         self.events, self.replies = [], {}
         self._ids = itertools.count()
         self.store = Store()
         parts = (Connections.through(self.bus), self.planner, hardware_for, self.store)
-        stage = Stage(self.loop, self.topics, *parts, sleep_s=sleep_s)
+        stage = Stage(
+            self.loop,
+            self.topics,
+            *parts,
+            sleep_s=sleep_s,
+            date=lambda: self.loop.now() + self.date_offset_s,
+        )
         settings = Settings(network, KEY, **{"real_tasks": False} | settings)
         self.site = VirtualSite(settings, stage)
         self.bodies = self.site.world.bodies
@@ -72,12 +79,19 @@ class Bench:
         self.wait(0)
         return self.replies.get(request.id)
 
-    def submit(self, app, bundle=None, owner="ada", request_id=None):
+    def submit(self, app, bundle=None, owner="ada", request_id=None, settings=None):
         text = base64.b64encode(bundle or example()).decode()
-        return self.send(api.Submit(id=request_id or app.id, app=app, bundle=text), owner)
+        return self.send(
+            api.Submit(id=request_id or app.id, app=app, bundle=text, settings=settings), owner
+        )
 
     def cancel(self, app, owner="ada"):
         return self.send(api.Cancel(id=f"r{next(self._ids)}", app=app), owner)
+
+    def drain(self, node, drained=True):
+        return self.send(
+            api.Drain(id=f"r{next(self._ids)}", node=node, drained=drained), "operator"
+        )
 
     def fault(self, kind, **fields):
         self.site.inject(Fault(t_s=0, kind=kind, **fields))

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 from typing import Literal
 
-from common.messages import TaskStatus
+from common.messages import LONGEST_FAULT, TaskStatus
 from common.schema import Json
 from common.timing import Timing
 from coordinator.core.events import Arrived
@@ -46,6 +46,8 @@ class Progress:
     detours: int = 0
     detour_s: float = -math.inf
     troubles: dict[Kind, Trouble] = field(default_factory=dict)
+    doubt: Trouble | None = None
+    """Its results did not arrive from its last host, and none has from this one."""
 
     @property
     def awaited(self) -> int:
@@ -74,6 +76,7 @@ class Progress:
         if self.status and arrival.run in (None, self.status.run):
             self.arrived = max(self.arrived, arrival.seq + 1)
             self.awaited_since_s, self.arrived_s, self.detours = None, now, 0
+            self.doubt = None
 
     def forgive_losses(self) -> None:
         self.arrived, self.awaited_since_s = self.status.sent if self.status else 0, None
@@ -91,12 +94,13 @@ class Progress:
 
 
 class TaskHealth:
-    """A task that moves starts with a clean record."""
+    """A task that moves keeps its warnings until its new host has shown them to be over."""
 
     def __init__(self, timing: Timing) -> None:
         self._timing = timing
         self._tasks: dict[Placement, Progress] = {}
         self._pulse_s = -math.inf
+        self.archive_trouble = ""
 
     def find(self, task: Placement) -> Progress | None:
         return self._tasks.get(task)
@@ -104,13 +108,23 @@ class TaskHealth:
     def of(self, task: Placement, now: float) -> Progress:
         return self._tasks.setdefault(task, Progress(now))
 
-    def keep_only(self, plan: Plan) -> None:
-        if self._tasks:
-            placed = set(plan.placements())
-            self._tasks = {task: each for task, each in self._tasks.items() if task in placed}
+    def follow(self, plan: Plan, now: float) -> None:
+        if not self._tasks:
+            return
+        before, self._tasks = self._tasks, {}
+        by_point = {task[:2]: progress for task, progress in before.items()}
+        for task in plan.placements():
+            if task in before:
+                self._tasks[task] = before[task]
+            elif last := by_point.get(task[:2]):
+                doubt = last.troubles.get("undelivered")
+                self._tasks[task] = Progress(now, troubles=last.troubles, doubt=doubt)
 
     def hears_archive(self, now: float) -> bool:
         return now - self._pulse_s <= self._timing.grace_s
+
+    def note_archive(self, trouble: str) -> None:
+        self.archive_trouble = trouble[:LONGEST_FAULT]
 
     def lose_archive(self) -> None:
         self._pulse_s = -math.inf

@@ -97,9 +97,13 @@ def _flow(
             f"last {progress.awaited} results have" if progress.awaited > 1 else "last result has"
         )
         text = f"Its {count} left {host} and not arrived, by way of {', '.join(path)}."
-        yield Trouble("undelivered", text, grave=grave)
+        yield Trouble(
+            "undelivered", text, grave=grave or bool(progress.doubt and progress.doubt.grave)
+        )
         if grave:
             _ask_for_detour(site, progress, _suspects(site, path, now), now)
+    elif progress.doubt:
+        yield progress.doubt
 
 
 def _suspects(site: SiteState, path: list[str], now: float) -> list[Suspect]:
