@@ -12,7 +12,7 @@ from common.loop import Alarm, Loop
 from common.schema import Json, is_name, parse
 from common.strict_json import encode_json, parse_json
 from common.topics import ANY, Topics, last_name
-from common.transport import Endpoint, Packet, Transport
+from common.transport import Endpoint, Handlers, Packet, Transport
 from coordinator.core import events, views
 from coordinator.core.coordinator import CoordinatorCore
 from coordinator.core.records import Memory
@@ -68,7 +68,7 @@ class CoordinatorService:
         self.on_event: Callable[[Json], object] = lambda _: None
 
     def start(self) -> None:
-        handlers = {
+        handlers: Handlers = {
             self._topics.uplink(ANY): self._on_uplink,
             self._topics.requests(ANY): self._on_request,
             self._topics.arrivals(): partial(self._on_archive, events.Arrivals),
