@@ -71,9 +71,9 @@ def try_out(args: argparse.Namespace) -> None:
     """Run an application on a recording, with no site. Exits with 1 if a task fails."""
     if sys.platform == "win32":
         raise CommandError("`vsn try` needs Linux or macOS. On Windows, run it in WSL.")
-    from coordinator.commands import trying  # noqa: PLC0415 - it loads PyAV and Pillow
+    from coordinator.client.trying import command  # noqa: PLC0415 - it loads PyAV and Pillow
 
-    trying.run(args)
+    command.run(args, [options.in_metres(point, args.origin) for point in args.point])
 
 
 def _size(text: str) -> tuple[int, int]:

@@ -16,7 +16,7 @@ from common.hosting.sandbox import Launcher, address_space_kb
 from common.messages import Task
 from common.schema import Json
 from common.view import View
-from coordinator.client.usage import Memory, Traffic
+from coordinator.client.trying.usage import Memory, Traffic
 from coordinator.requests.manifest import Manifest
 
 _ROOM_KB = 4 * 1024 * 1024

@@ -1,13 +1,7 @@
-"""What `vsn try` does with its options, and what it prints."""
+"""What `vsn try` does with its options."""
 
 import argparse
-import base64
-import json
-import mimetypes
-import sys
 import tempfile
-from collections import Counter
-from collections.abc import Iterable
 from contextlib import closing
 from pathlib import Path
 from statistics import fmean
@@ -17,19 +11,17 @@ from nacl.signing import SigningKey
 from common import abilities, bundles, files, limits
 from common.command_line import CommandError
 from common.errors import InputError, in_file
-from common.hosting.process import Output, TaskError
+from common.hosting.process import TaskError
 from common.hosting.records import scaled_to
 from common.hosting.sandbox import Launcher, Sandbox, unconfined
 from common.recordings import Recording
-from common.results import media_type_of
-from common.schema import Json
 from common.view import View, in_picture
 from common.warning import counted, warn
 from coordinator.client import packing, submission
-from coordinator.client.drawing import Drawing
 from coordinator.client.narration import printable
-from coordinator.client.trial import Trial, TrialRun
-from coordinator.commands import options
+from coordinator.client.trying.drawing import Drawing
+from coordinator.client.trying.report import Report, remark, say
+from coordinator.client.trying.trial import Trial, TrialRun
 from coordinator.network.calibration import fit_view
 from coordinator.network.marks import read_marks
 from coordinator.requests.application import MAX_POINTS
@@ -38,12 +30,12 @@ from coordinator.requests.manifest import Manifest
 _BOARD_WIDTH = 160
 
 
-def run(args: argparse.Namespace) -> None:
-    limits.require_at_most(len(args.point), MAX_POINTS, "points", "Give fewer.")
+def run(args: argparse.Namespace, points: list[list[float]]) -> None:
+    limits.require_at_most(len(points), MAX_POINTS, "points", "Give fewer.")
     bundle, manifest = _bundle(packing.locate(args.source))
     settings = manifest.typed_settings(args.set)
     recording = Recording(args.frames, args.fps)
-    view, points = _scene(args, recording, manifest)
+    view, points = _scene(args, points, recording, manifest)
     if args.size and manifest.picture_size:
         warn("--size has no effect, since the manifest gives picture_size.")
     width, height = manifest.picture_size or args.size or scaled_to(recording.size, _BOARD_WIDTH)
@@ -78,9 +70,8 @@ def _bundle(source: Path) -> submission.Checked:
 
 
 def _scene(
-    args: argparse.Namespace, recording: Recording, manifest: Manifest
+    args: argparse.Namespace, points: list[list[float]], recording: Recording, manifest: Manifest
 ) -> tuple[View, list[list[float]]]:
-    points = [options.in_metres(point, args.origin) for point in args.point]
     if not args.marks:
         if abilities.VIEW in (manifest.needs or ()):
             problem = f"{manifest.name} needs to know where the ground lies in the picture"
@@ -89,12 +80,12 @@ def _scene(
     marks = read_marks(args.marks, args.origin)
     with in_file(args.marks):
         fit = fit_view(marks, *recording.size)
-    _remark(f"The marks fix the view to about {fit.error_m:.2f} m.")
+    remark(f"The marks fix the view to about {fit.error_m:.2f} m.")
     for sentence in fit.warnings:
         warn(sentence, file=args.marks)
     if not points:
         points = [[round(fmean(m.x for m in marks), 2), round(fmean(m.y for m in marks), 2)]]
-        _remark("With no --point, it watches the middle of the marks: {},{}.".format(*points[0]))
+        remark("With no --point, it watches the middle of the marks: {},{}.".format(*points[0]))
     for index, point in enumerate(points):
         if not in_picture(fit.view, *point):
             warn(f"point {index} is outside the picture, so a site would not use this camera.")
@@ -105,7 +96,7 @@ def _launcher() -> Launcher:
     sandbox = Sandbox()
     if not sandbox.fault():
         return sandbox
-    _remark(
+    remark(
         "Without a working bubblewrap, the application runs with your own rights. "
         "On a board it will have no files, network or threads."
     )
@@ -115,7 +106,7 @@ def _launcher() -> Launcher:
 def _play(trial: Trial, recording: Recording, args: argparse.Namespace) -> None:
     for folder in filter(None, (args.save, args.draw)):
         folder.mkdir(parents=True, exist_ok=True)
-    report = _Report(args.save, as_json=args.json, several=len(trial.points) > 1)
+    report = Report(args.save, as_json=args.json, several=len(trial.points) > 1)
     drawing = Drawing(trial.points, trial.view, trial.size)
     with closing(TrialRun(trial, report.printed)) as tasks:
         report.results(0, tasks.start())
@@ -124,69 +115,12 @@ def _play(trial: Trial, recording: Recording, args: argparse.Namespace) -> None:
             if args.draw:
                 drawing.drawn(time_s, image, values).save(args.draw / f"{time_s:010.3f}.jpg")
         needed = {"rate_bps": tasks.rate_bps(), "memory_kb": tasks.memory_kb()}
-    say = _remark if args.json else options.say
+    tell = remark if args.json else say
     report.end_line()
     frames = "{} of {}x{}".format(counted(tasks.frames, "frame"), *trial.size)
-    say(f"{frames} over {tasks.time_s:.1f} s gave {counted(report.count, 'result')}.")
-    say("This run needed, for each point:")
+    tell(f"{frames} over {tasks.time_s:.1f} s gave {counted(report.count, 'result')}.")
+    tell("This run needed, for each point:")
     for key, value in needed.items():
         declared = getattr(trial.manifest, key)
         verdict = "too little" if declared < value else "enough"
-        say(f"{key} = {value}  # the manifest's {declared:.0f} is {verdict}")
-
-
-class _Report:
-    """Results go to standard output, and what the application prints to standard error."""
-
-    def __init__(self, folder: Path | None, *, as_json: bool, several: bool) -> None:
-        self._folder = folder
-        self._as_json = as_json
-        self._several = several
-        self._mid_line = False
-        self._saved: Counter[str] = Counter()
-        self.count = 0
-
-    def printed(self, point: int, text: str) -> None:
-        for line in text.splitlines(keepends=True):
-            prefix = f"[point {point}] " if self._several and not self._mid_line else ""
-            self._mid_line = not line.endswith("\n")
-            shown = printable(line.rstrip("\n").expandtabs())
-            sys.stderr.write(prefix + shown + ("" if self._mid_line else "\n"))
-
-    def end_line(self) -> None:
-        if self._mid_line:
-            self.printed(0, "\n")
-
-    def results(self, time_s: float, outputs: Iterable[tuple[int, Output]]) -> dict[int, object]:
-        """Returns each point's last value."""
-        values = {}
-        for point, output in outputs:
-            self.end_line()
-            self.count += 1
-            values[point] = json.loads(output.data) if output.is_json else None
-            line: Json = {"t": round(time_s, 3), "point": point, "value": values[point]}
-            words = [output.data.decode()] if output.is_json else []
-            if (data := output.picture if output.is_json else output.data) or not output.is_json:
-                line |= {
-                    "media_type": media_type_of(data),
-                    "base64": base64.b64encode(data).decode(),
-                }
-                words.append(f"[{line['media_type']}, {len(data):,} bytes]")
-                values[point] = values[point] if output.is_json else words[0]
-                self._save(f"{time_s:010.3f}-point{point}", line["media_type"], data)
-            if self._as_json:
-                options.say_json(line)
-            else:
-                options.say(printable(f"{time_s:8.1f} s  point {point}  {' '.join(words)}"))
-        return values
-
-    def _save(self, stem: str, media_type: str, data: bytes) -> None:
-        if self._folder:
-            self._saved[stem] += 1
-            again = f"-{self._saved[stem]}" if self._saved[stem] > 1 else ""
-            suffix = mimetypes.guess_extension(media_type) or ".bin"
-            (self._folder / f"{stem}{again}{suffix}").write_bytes(data)
-
-
-def _remark(text: str) -> None:
-    sys.stderr.write(text + "\n")
+        tell(f"{key} = {value}  # the manifest's {declared:.0f} is {verdict}")
