@@ -4,6 +4,7 @@ import argparse
 import contextlib
 import threading
 
+from common import systemd
 from common.command_line import log_to_stderr
 from common.errors import InputError
 from coordinator.commands import options
@@ -28,6 +29,9 @@ def serve_dashboard(args: argparse.Namespace) -> None:
         cure = "It shows everyone's applications, so use the site's own folder."
         raise InputError("an owner cannot run the dashboard", cure, file=site.folder)
     log_to_stderr()
-    with contextlib.suppress(KeyboardInterrupt), dashboard(site, args.host, args.port) as address:
+    with (
+        contextlib.suppress(KeyboardInterrupt),
+        dashboard(site, args.host, args.port, systemd.supervise) as address,
+    ):
         options.say(f"Dashboard: {address}")
         threading.Event().wait()

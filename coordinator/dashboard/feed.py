@@ -6,6 +6,7 @@ import threading
 from collections.abc import Callable
 from functools import partial
 
+from common.errors import InputError
 from common.loop import INBOX_SIZE, Callback, Loop
 from common.mqtt import MqttTransport
 from common.schema import Json
@@ -14,9 +15,11 @@ from common.topics import ANY, last_name
 from common.transport import Endpoint, Packet
 from coordinator.client.connection import ASK_AGAIN_S, new_id
 from coordinator.dashboard.heard_state import HeardState
-from coordinator.requests import api
+from coordinator.requests import api, archive
 from coordinator.server.monitoring.mirror import StateMirror, read_with
 from coordinator.site.folder import Site
+
+_QUERY_S, _QUERY_AGAIN_S = 12, 5
 
 
 class _OnAsyncio(Loop):
@@ -60,6 +63,7 @@ class Feed:
     def open(self) -> None:
         topics, heard = self.site.topics, self.heard
         handlers: dict[str, Callable[[str, Json], object]] = {
+            topics.archive_state(): lambda _, d: heard.set_archive(d, self.loop.now()),
             topics.events(): lambda _, d: heard.add_event(d),
             topics.results(ANY, ANY, ANY): lambda _, d: heard.add_result(d),
             topics.emulator_state(): lambda _, d: setattr(heard, "emulator", d),
@@ -80,15 +84,38 @@ class Feed:
     async def ask(self, request: api.Request) -> Json:
         """Repeats the request until it is answered. The caller sets the limit."""
         topic = self.site.topics.requests(self.site.config.owner)
+        packet = Packet(topic, api.encode_request(request))
+        return await self._exchange(request.id, packet, ASK_AGAIN_S)
+
+    async def query(self, query: archive.Query) -> Json:
+        """The archive's answer. A refusal, or none, is an InputError."""
+        if not (self.heard.connected and self.heard.archive(self.loop.now()).get("online")):
+            raise InputError("the archive is out of reach", "It runs inside the coordinator.")
+        topic = self.site.topics.archive_requests(self.site.config.owner)
+        packet = Packet(topic, archive.encode_query(query))
+        try:
+            async with asyncio.timeout(_QUERY_S):
+                reply = await self._exchange(query.id, packet, _QUERY_AGAIN_S)
+                if reply.get("again"):
+                    await asyncio.sleep(1)
+                    reply = await self._exchange(query.id, packet, _QUERY_AGAIN_S)
+        except TimeoutError:
+            problem = f"the archive gave no answer in {_QUERY_S} s"
+            raise InputError(problem, "The coordinator's log may say why.") from None
+        if not reply.get("ok"):
+            raise InputError("the archive refused", str(reply.get("error")))
+        return reply
+
+    async def _exchange(self, id_: str, packet: Packet, again_s: float) -> Json:
         answer: asyncio.Future[Json] = asyncio.get_running_loop().create_future()
-        self._waiting[request.id] = answer
+        self._waiting[id_] = answer
         try:
             while not answer.done():
-                self._transport.publish(Packet(topic, api.encode_request(request)))
-                await asyncio.wait([answer], timeout=ASK_AGAIN_S)
+                self._transport.publish(packet)
+                await asyncio.wait([answer], timeout=again_s)
             return answer.result()
         finally:
-            del self._waiting[request.id]
+            del self._waiting[id_]
 
     def command_emulator(self, command: Json) -> bool:
         return self._transport.publish(
@@ -97,7 +124,7 @@ class Feed:
 
     def _connected(self) -> None:
         self._mirror.connect()
-        self.heard.connected, self.heard.whole = True, False
+        self.heard.connect(self.loop.now())
 
     def _mirrored(self, kind: str, topic: str, document: Json) -> None:
         if kind == "site":

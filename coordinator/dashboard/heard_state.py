@@ -1,38 +1,18 @@
-"""What the dashboard has heard: the latest documents, their history, and recent happenings."""
+"""What the dashboard has heard: the latest documents, and recent happenings."""
 
 import itertools
 import os
 from collections import deque
-from collections.abc import Sequence
 
+from common.geo import Origin
 from common.schema import Json
 from coordinator.client.narration import tell_event
 from coordinator.server.monitoring.checksums import KINDS
 
 STALE_S = 10
-HISTORY_POINTS = 600
+ARCHIVE_STALE_S = 35
 EVENTS_KEPT = 300
 RESULTS_KEPT = 60
-
-
-class Series:
-    """A bounded history. When it is full it keeps every other point, and so all its span."""
-
-    def __init__(self) -> None:
-        self.points: list[Sequence[float]] = []
-        self._step_s = 0.0
-
-    def add(self, point: Sequence[float]) -> None:
-        points = self.points
-        if points and point[0] < points[-1][0]:  # a testbed has started again
-            points.clear()
-            self._step_s = 0
-        if len(points) > 1 and points[-1][0] - points[-2][0] <= self._step_s:
-            points.pop()
-        points.append(point)
-        if len(points) > HISTORY_POINTS:
-            points[:] = points[::2]
-            self._step_s = (points[-1][0] - points[0][0]) / len(points)
 
 
 class HeardState:
@@ -44,10 +24,10 @@ class HeardState:
         self.site: Json = {}
         self.emulator: Json = {}
         self.documents: dict[str, dict[str, tuple[int, Json]]] = {kind: {} for kind in KINDS}
-        self.node_history: dict[str, Series] = {}
-        self.site_history = Series()
+        self._archive: Json = {}
+        self._archive_s = 0.0
         self.solves: deque[tuple[float, float]] = deque(maxlen=EVENTS_KEPT)
-        self._events: deque[Json] = deque(maxlen=EVENTS_KEPT)
+        self.events: deque[Json] = deque(maxlen=EVENTS_KEPT)
         self._results: deque[Json] = deque(maxlen=RESULTS_KEPT)
         self._revisions = itertools.count(1)
         self._reshaped = 0
@@ -59,24 +39,49 @@ class HeardState:
         beating = self._pulse_s is not None and now - self._pulse_s < STALE_S
         return "live" if beating and self.site.get("online") else "no-coordinator"
 
+    @property
+    def origin(self) -> Origin | None:
+        site = self.site
+        return (
+            Origin(lat=site["origin_lat"], lon=site["origin_lon"]) if "origin_lat" in site else None
+        )
+
+    def of_kind(self, kind: str) -> list[Json]:
+        return [document for _, document in self.documents[kind].values()]
+
+    def node(self, name: str | None) -> Json:
+        return next((node for node in self.of_kind("nodes") if node.get("id") == name), {})
+
+    def archive(self, now: float) -> Json:
+        """Its state, with a `trouble` unless it is keeping results or may just be starting."""
+        state, silent = self._archive, now - self._archive_s > ARCHIVE_STALE_S
+        if state.get("state") == "broken":
+            trouble = f"Results are not being kept: {state.get('fault')}."
+        elif state.get("online") is False or (silent and state):
+            trouble = "The archive has stopped, so results wait at the broker while it has room."
+        elif not state and now - self._archive_s > STALE_S:
+            trouble = "No archive has been heard. The coordinator's log may say why."
+        else:
+            return state
+        return state | {"trouble": trouble}
+
+    def connect(self, now: float) -> None:
+        self.connected, self.whole, self._archive_s = True, False, now
+
+    def set_archive(self, document: Json, now: float) -> None:
+        self._archive, self._archive_s = document, now
+
     def set_site(self, document: Json, now: float) -> None:
         """A will says only that the coordinator has gone, so the last figures stay on show."""
-        self.site, self._pulse_s = self.site | document, now
-        keys = ("t", "admitted", "rejected", "energy_left_j", "busiest_airtime")
-        if all(key in document for key in keys):
-            self.site = document
-            self.site_history.add([document[key] for key in keys])
+        self.site = document if "t" in document else self.site | document
+        self._pulse_s = now
 
     def set_document(self, kind: str, key: str, document: Json) -> None:
-        if not document:
-            if (gone := self.documents[kind].pop(key, None)) and kind == "nodes":
-                self.node_history.pop(gone[1]["id"], None)
+        if document:
+            self.documents[kind][key] = next(self._revisions), document
+        else:
+            self.documents[kind].pop(key, None)
             self._reshaped = next(self._revisions)
-            return
-        if kind == "nodes" and "energy_j" in document:
-            point = [document[key] for key in ("t", "energy_j", "planned_j")]
-            self.node_history.setdefault(document["id"], Series()).add(point)
-        self.documents[kind][key] = next(self._revisions), document
 
     def add_event(self, record: Json) -> None:
         if "solve_s" in record:
@@ -85,7 +90,7 @@ class HeardState:
         moves = [None] * (len(lines) - len(record.get("moves", ()))) + record.get("moves", [])
         for (verb, text), move in zip(lines, moves, strict=True):
             event = {"t": record["t"], "verb": verb, "text": text, "move": move}
-            self._events.append(event | {"revision": next(self._revisions)})
+            self.events.append(event | {"revision": next(self._revisions)})
 
     def add_result(self, result: Json) -> None:
         self._results.append(result | {"revision": next(self._revisions)})
@@ -104,8 +109,9 @@ class HeardState:
             "health": self.health(now),
             "whole": self.whole,
             "site": self.site,
+            "archive": self.archive(now),
             "emulator": self.emulator or None,
             "keys": {kind: list(self.documents[kind]) for kind in KINDS} if reshaped else None,
-            "events": [each for each in self._events if each["revision"] > revision],
+            "events": [each for each in self.events if each["revision"] > revision],
             "results": [each for each in self._results if each["revision"] > revision],
         }

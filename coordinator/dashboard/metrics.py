@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterator
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from common.limits import MB
+from common.schema import Json
 from coordinator.dashboard.heard_state import HeardState
 
 # Each metric's key in the documents, its name and its help.
@@ -32,10 +34,16 @@ _NODE_COUNTERS = (
     ("frames_sent", "node_frames_sent", "Frames given to the radio."),
     ("frames_failed", "node_frames_failed", "Frames that the next hop did not acknowledge."),
 )
+_NODE_FAULTS = (
+    ("fault", "Whether it cannot sense."),
+    ("meter_fault", "Whether its energy meter is faulty."),
+    ("radio_fault", "Whether its radio is faulty."),
+    ("sleep_fault", "Whether it fails to sleep."),
+)
 
 
 class StateCollector(Collector):
-    """While the data is stale, only the two `up` series appear, so nothing old passes for new."""
+    """While the data is stale, only the `up` series appear, so nothing old passes for new."""
 
     def __init__(self, heard: HeardState, now: Callable[[], float]) -> None:
         self._heard = heard
@@ -48,8 +56,17 @@ class StateCollector(Collector):
             "vsn_broker_up", "Whether the broker is reachable.", heard.connected
         )
         yield GaugeMetricFamily("vsn_coordinator_up", "Whether the coordinator publishes.", live)
+        if heard.connected:
+            archive = heard.archive(self._now())
+            keeping = bool(archive) and "trouble" not in archive
+            yield GaugeMetricFamily("vsn_archive_up", "Whether results are being kept.", keeping)
+            if keeping and "used_mb" in archive:
+                yield from _archive(archive)
         if live:
+            meaning = "Whether every node and application has been heard."
+            yield GaugeMetricFamily("vsn_state_whole", meaning, heard.whole)
             yield from self._site()
+            yield from self._applications()
             yield from self._nodes()
 
     def _site(self) -> Iterator[Metric]:
@@ -67,7 +84,7 @@ class StateCollector(Collector):
             yield GaugeMetricFamily("vsn_last_solve_seconds", meaning, solves[-1][1])
 
     def _nodes(self) -> Iterator[Metric]:
-        nodes = [document for _, document in self._heard.documents["nodes"].values()]
+        nodes = self._heard.of_kind("nodes")
         for kind, rows in (
             (GaugeMetricFamily, _NODE_GAUGES),
             (CounterMetricFamily, _NODE_COUNTERS),
@@ -78,7 +95,39 @@ class StateCollector(Collector):
                     if key in node:
                         family.add_metric([node["id"]], node[key])
                 yield family
-        cameras = GaugeMetricFamily("vsn_node_fault", "Whether it cannot sense.", labels=["node"])
-        for node in nodes:
-            cameras.add_metric([node["id"]], "fault" in node)
-        yield cameras
+        for key, meaning in _NODE_FAULTS:
+            faults = GaugeMetricFamily(f"vsn_node_{key}", meaning, labels=["node"])
+            for node in nodes:
+                faults.add_metric([node["id"]], key in node)
+            yield faults
+
+    def _applications(self) -> Iterator[Metric]:
+        failing, warnings, needed = (
+            GaugeMetricFamily(f"vsn_application_{name}", meaning, labels=["app"])
+            for name, meaning in (
+                ("failing", "Whether its tasks keep failing, or their results do not arrive."),
+                ("warnings", "Warnings that stand against it."),
+                (
+                    "needed_rate_bytes_per_second",
+                    "The rate that would do, while it is over its own.",
+                ),
+            )
+        )
+        for app in self._heard.of_kind("apps"):
+            if app.get("state") == "running":
+                failing.add_metric([app["id"]], app.get("health") == "failing")
+                warnings.add_metric([app["id"]], app.get("warnings", 0))
+                if "needed_rate_bps" in app:
+                    needed.add_metric([app["id"]], app["needed_rate_bps"] / 8)
+        yield from (failing, warnings, needed)
+
+
+def _archive(state: Json) -> Iterator[Metric]:
+    for name, meaning, value in (
+        ("size_bytes", "The room that the kept results take.", state["used_mb"] * MB),
+        ("limit_bytes", "The size beyond which the oldest go.", state["max_mb"] * MB),
+        ("results", "Results that are kept.", state["results"]),
+    ):
+        yield GaugeMetricFamily(f"vsn_archive_{name}", meaning, value)
+    meaning = "Results dropped at the archive's limits."
+    yield CounterMetricFamily("vsn_archive_dropped_results", meaning, state["dropped"])

@@ -6,11 +6,12 @@ import errno
 import os
 import secrets
 import socket
-from collections.abc import AsyncIterator, Iterator
+from collections.abc import AsyncIterator, Callable, Iterator
 
 from aiohttp import web
 
 from common.errors import InputError
+from common.loop import Loop
 from coordinator.dashboard.access import Access, is_loopback
 from coordinator.dashboard.background import in_background
 from coordinator.dashboard.feed import Feed
@@ -23,7 +24,12 @@ _SHORTEST_TOKEN = 16
 
 
 @contextlib.contextmanager
-def dashboard(site: Site, host: str = DEFAULT_HOST, port: int | None = None) -> Iterator[str]:
+def dashboard(
+    site: Site,
+    host: str = DEFAULT_HOST,
+    port: int | None = None,
+    on_start: Callable[[Loop], object] = lambda _: None,
+) -> Iterator[str]:
     """Gives its address, with the token. Without a port it takes the usual one, or a free one."""
     access = Access(_token(), is_loopback(host))
     with _listen(host, port) as sock:
@@ -36,6 +42,7 @@ def dashboard(site: Site, host: str = DEFAULT_HOST, port: int | None = None) -> 
             await runner.setup()
             await web.SockSite(runner, sock).start()
             feed.open()
+            on_start(feed.loop)
             yield
             await asyncio.to_thread(feed.close)
             await runner.cleanup()

@@ -7,6 +7,7 @@ from tests.support import needs
 from tests.support.commands import Daemon
 from tests.support.waiting import PATIENCE_S
 
+MARKUP = '<img src=x onerror="alert(1)">'
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
 
 
@@ -25,6 +26,19 @@ def chromium_page():
         page.on("request", lambda request: page.addresses.add(request.url))
         yield page
         browser.close()
+
+
+def serve_dashboard(site, port=0):
+    """Starts `vsn dashboard` for a RealSite, and gives its address."""
+    options = ["dashboard", "--port", port, "--site", site.site.folder]
+    site.daemons["dashboard"] = daemon = Daemon(site.folder / "dashboard.log", "vsn", *options)
+    daemon.wait_for("#token=")
+    return re.search(r"Dashboard: (\S+)", daemon.output)[1]
+
+
+def centre_of(page, node):
+    box = page.locator(f'[data-node="{node}"] .body').bounding_box()
+    return box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
 
 
 @contextlib.contextmanager

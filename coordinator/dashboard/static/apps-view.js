@@ -1,66 +1,62 @@
-// Applications, and the latest result of each of their points.
+// The applications, each with its health and its latest results.
 
-import { byId, html, setText, sync } from "./dom.js";
-import { span } from "./format.js";
-import { act, appNamed, canAct, change, isLive, state } from "./store.js";
+import { byId, html, sync } from "./dom.js";
+import { count, moment, span, valueText } from "./format.js";
+import { isPicture, thumbnail } from "./pictures.js";
+import { act, get, toast } from "./server.js";
+import { appNamed, ARCHIVE_PATIENCE_MS, canAct, change, isLive, openApp, state, tasksOf } from "./store.js";
+import { lookOf, troubleOf } from "./troubles.js";
 
-const PICTURE_TYPES = ["image/png", "image/jpeg"];
-const MOST_PICTURES = 8;
-const MOST_VALUES = 3;
-const LOOKS = {
-  suspended: ["bad", "▲"], running: ["good", "●"], queued: ["muted", "…"], rejected: ["warn", "✕"],
-  interrupted: ["bad", "✕"], ended: ["muted", "✓"], cancelled: ["muted", "–"],
+const MOST_RESULTS = 4;
+let kept = [];
+
+// The coordinator names only the latest finished applications, but the archive keeps them all.
+byId("more-kept").onclick = async () => {
+  const reply = await get("admissions", { before: kept.at(-1)?.admission }, ARCHIVE_PATIENCE_MS);
+  if (!reply.ok) return toast(reply.error);
+  kept = [...kept, ...reply.admissions];
+  byId("more-kept").hidden = !reply.more;
+  if (!reply.more && kept.every(({ app }) => appNamed(app))) toast("The archive has no older ones.");
+  change();
 };
 
-function drawResults() {
-  const wanted = (result) => (state.chosenApp === null ? isLive(appNamed(result.app) ?? {}) : result.app === state.chosenApp);
-  const results = [...state.results].filter(([, result]) => wanted(result)).reverse();
-  const isPicture = ([, result]) => PICTURE_TYPES.includes(result.media_type);
-  const origin = (result) => `${result.app} point ${result.point}, from ${result.host}`;
-  const heading = state.chosenApp === null ? "Latest results" : `Latest results of ${state.chosenApp}`;
-  setText(byId("results-title"), results.length ? heading : `${heading}: none yet`);
-  sync(byId("pictures"), results.filter(isPicture).slice(0, MOST_PICTURES).map(([key, result]) =>
-    [key, origin(result), `data:${result.media_type};base64,${result.base64}`]),
-  (alt, src) => html("li", { class: "muted" }, html("img", { src, alt }), alt));
-  const values = results.filter((entry) => !isPicture(entry)).slice(0, state.chosenApp === null ? MOST_VALUES : undefined);
-  sync(byId("values"), values.map(([key, result]) =>
-    [key, origin(result), "value" in result ? JSON.stringify(result.value) : `${result.bytes} bytes`]),
-  (from, text) => html("li", {}, html("span", { class: "note" }, from), html("code", {}, text)));
-}
-
-function note(app) {
+export function noteOn(app) {
   if (app.state !== "running") return app.detail ?? "";
-  const hosts = [...state.tasks.values()].filter((task) => task.app === app.id).map((task) => task.host);
-  const failing = app.failures ? `. Failed ${app.failures} times: ${app.fault}` : "";
-  return `On ${hosts.join(", ")}, with ${span(app.remaining_s)} left${failing}`;
+  return `On ${[...new Set(tasksOf(app.id).map((task) => task.host))].join(", ")}, with ${span(app.remaining_s)} left`;
 }
 
-function cancel(id) {
+export function cancel(id) {
   if (confirm(`End ${id} now?`)) act("requests", { op: "cancel", app: id });
 }
 
-function choose(id) {
-  change({ chosenApp: state.chosenApp === id ? null : id });
-  byId("apps").scrollTo(0, 0);
-}
-
-function drawApp(id, condition, reason, text, chosen, cancellable, overridable) {
-  const [tone, mark] = LOOKS[condition] ?? ["muted", ""];
-  const button = { class: "small", "aria-label": `Cancel ${id}`, click: () => cancel(id), ...(cancellable ? {} : { hidden: "" }) };
-  const override = { class: "small", "aria-label": `Admit ${id} anyway`, click: () => act("requests", { op: "admit", app: id }), ...(overridable ? {} : { hidden: "" }) };
+function drawRow(id, [tone, look], note, trouble, results, cancellable, overridable) {
+  const button = (label, text, shown, click) => html("button", { class: "small", "aria-label": label, click, ...(shown ? {} : { hidden: "" }) }, text);
   return html("li", { "data-app": id },
     html("div", { class: "head" },
-      html("button", { class: "link", "aria-pressed": chosen, click: () => choose(id) }, id),
-      html("span", { class: tone }, `${mark} ${condition}${reason ? `: ${reason}` : ""}`),
-      html("button", button, "Cancel"),
-      html("button", override, "Admit anyway")),
-    html("p", { class: "note" }, text));
+      html("button", { class: "link", click: () => openApp(id) }, id),
+      html("span", { class: `look ${tone}` }, look),
+      html("span", { class: "chips" },
+        button(`Results of ${id}`, "Results", true, () => openApp(id)),
+        button(`Cancel ${id}`, "Cancel", cancellable, () => cancel(id)),
+        button(`Admit ${id} anyway`, "Admit anyway", overridable, () => act("requests", { op: "admit", app: id })))),
+    html("p", { class: "note" }, note),
+    html("p", { class: `note ${tone}` }, trouble),
+    html("ul", { class: "pictures" }, ...results.filter(isPicture).map(thumbnail)),
+    html("div", {}, ...results.filter((result) => !isPicture(result))
+      .map((result) => html("code", { class: "value" }, html("span", { class: "muted" }, `point ${result.point} `), valueText(result)))));
 }
 
 export function drawApps() {
-  drawResults();
-  const rank = (app) => (app.state === "suspended" ? 2 : isLive(app));
+  const rank = (app) => isLive(app) + Boolean(troubleOf(app));
   const apps = [...state.apps.values()].sort((a, b) => rank(b) - rank(a) || b.order - a.order);
-  sync(byId("app-rows"), apps.map((app) =>
-    [app.id, app.id, app.state, app.reason, note(app), app.id === state.chosenApp, isLive(app) && canAct(), app.reason === "declined" && canAct()]), drawApp);
+  const results = [...state.results.values()].sort((a, b) => a.point - b.point);
+  const latest = (app) => (isLive(app) ? results.filter((result) => result.app === app.id).slice(0, MOST_RESULTS) : []);
+  sync(byId("app-rows"), apps.map((app) => [
+    app.id, app.id, lookOf(app), noteOn(app), app.state === "running" ? troubleOf(app) : "", latest(app),
+    isLive(app) && canAct(), app.reason === "declined" && canAct(),
+  ]), drawRow);
+  const listed = new Set(apps.map((app) => app.id));
+  const older = kept.filter(({ app }) => !listed.has(app) && listed.add(app));
+  sync(byId("kept-rows"), older.map((each) => [each.app, each.app, `${count(each.results, "result")}, from ${moment(each.admitted_t, state.site.t)}`]),
+    (id, text) => html("li", { class: "head" }, html("button", { class: "link", click: () => openApp(id) }, id), html("span", { class: "note" }, text)));
 }

@@ -3,7 +3,7 @@
 import { html, svg } from "./dom.js";
 import { moment } from "./format.js";
 
-const [LEFT, TOP, BOTTOM] = [50, 12, 16];
+const [LEFT, TOP, BOTTOM] = [54, 12, 16];
 
 export function chart({ title, caption, rows, columns, label, width = 200, height = 100, ceiling = 0, fromZero = true, bars = false }) {
   const values = rows.flatMap((row) => columns.map((column) => row[column]));

@@ -1,48 +1,84 @@
 // Polls the server, and draws what has changed once a frame.
 
+import { drawApp, loadApp } from "./app-page.js";
 import { drawApps } from "./apps-view.js";
 import { byId, onceAFrame } from "./dom.js";
 import { drawMap } from "./map.js";
+import { drawMarking } from "./marking.js";
 import { drawNodes } from "./node-view.js";
 import { drawOverview } from "./overview.js";
+import { authorization } from "./server.js";
 import { drawSite } from "./site-view.js";
-import { canAct, change, loadHistory, onChange, poll, state } from "./store.js";
+import { canAct, change, hasOrigin, loadHistory, onChange, openApp, panel, poll, state } from "./store.js";
 import { drawForm } from "./submit-view.js";
 
 const POLL_MS = 500;
 const HISTORY_MS = 2000;
-const VIEWS = { site: drawSite, node: drawNodes, apps: drawApps, new: drawForm };
-const TABS = Object.keys(VIEWS);
+// A slow answer is asked for less often, so that an open page cannot keep the archive busy.
+const RESTS_A_WORK = 4;
+const TABS = ["site", "node", "apps", "new"];
+const PANELS = { site: drawSite, node: drawNodes, apps: drawApps, new: drawForm, app: drawApp, marking: drawMarking };
 
 function draw() {
+  if (document.body.dataset.panel !== panel()) {
+    document.body.dataset.panel = panel();
+    for (const name of Object.keys(PANELS)) byId(name).hidden = name !== panel();
+    if (["app", "marking"].includes(panel())) window.scrollTo(0, 0);
+  }
   for (const tab of TABS) {
-    byId(tab).hidden = tab !== state.tab;
     Object.assign(byId(`tab-${tab}`), { ariaSelected: String(tab === state.tab), tabIndex: tab === state.tab ? 0 : -1 });
   }
   for (const control of document.querySelectorAll(".action")) control.disabled = !canAct();
+  for (const input of document.querySelectorAll(".position")) {
+    input.placeholder = hasOrigin() ? "12.5, 80 or 51.7520N, 1.2577W" : "x, y in metres, such as 12.5, 80";
+  }
   drawOverview();
   drawMap();
-  VIEWS[state.tab]();
+  PANELS[panel()]();
 }
 
-onChange(onceAFrame(draw));
+// An application's page has an address, which can be kept, and which the back button leaves.
+const addressed = () => new URLSearchParams(location.hash.slice(1)).get("app");
+
+function followAddress() {
+  authorization();
+  if (addressed() !== null) openApp(addressed());
+  else change({ chosenApp: null });
+}
+
+function keepAddress() {
+  const app = panel() === "app" ? state.chosenApp : null;
+  if (app !== addressed()) history.pushState(null, "", app === null ? location.pathname : `#${new URLSearchParams({ app })}`);
+}
+
+const openTab = (tab) => change({ tab, chosenApp: null, marking: null });
 
 TABS.forEach((tab, index) => {
-  byId(`tab-${tab}`).onclick = () => change({ tab });
+  byId(`tab-${tab}`).onclick = () => openTab(tab);
   byId(`tab-${tab}`).onkeydown = ({ key }) => {
     const step = { ArrowRight: 1, ArrowLeft: -1 }[key];
     if (!step) return;
     const next = TABS.at((index + step) % TABS.length);
-    change({ tab: next });
+    openTab(next);
     byId(`tab-${next}`).focus();
   };
 });
+byId("health").onclick = () => openTab("site");
 
 async function repeat(work, milliseconds) {
-  if (!document.hidden) await work();
-  setTimeout(() => repeat(work, milliseconds), milliseconds);
+  const start = performance.now();
+  try {
+    if (!document.hidden) await work();
+  } finally {
+    setTimeout(() => repeat(work, milliseconds), Math.max(milliseconds, work === poll ? 0 : RESTS_A_WORK * (performance.now() - start)));
+  }
 }
 
+window.addEventListener("hashchange", followAddress);
+followAddress();
+onChange(onceAFrame(draw));
+onChange((changes) => ("tab" in changes || "chosenApp" in changes) && keepAddress());
 draw();
 repeat(poll, POLL_MS);
 repeat(loadHistory, HISTORY_MS);
+repeat(loadApp, HISTORY_MS);

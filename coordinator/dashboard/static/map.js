@@ -1,15 +1,22 @@
 // The map of nodes, routes, test points and moves.
 
+import { drawBearings, followPointer } from "./bearings.js";
 import { byId, onceAFrame, svg, sync } from "./dom.js";
+import { drawGround } from "./ground.js";
 import { placeLabels } from "./labels.js";
-import { change, state } from "./store.js";
-import { DIAMOND, legend, nodeSymbol } from "./symbols.js";
+import { markGround } from "./marking.js";
+import { matcher } from "./node-filter.js";
+import { change, openApp, openNode, panel, state, tasksOf } from "./store.js";
+import { diamond, legend, nodeSymbol, numbered } from "./symbols.js";
+import { faultsOf, isFailing } from "./troubles.js";
 import { apart, Viewport } from "./viewport.js";
 
 const REACH_PX = 22;
 const ROOMY_PX = 46;
 const PAN_PX = 60;
-const SCALE_PX = 110;
+const POINT_PX = 9;
+const FEW_NODES = 4;
+const LONGEST_LABEL = 18;
 const ARROWS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
 
 const map = byId("map");
@@ -22,6 +29,8 @@ byId("zoom-in").onclick = () => view.zoom(1.5);
 byId("zoom-out").onclick = () => view.zoom(1 / 1.5);
 byId("zoom-fit").onclick = () => view.fit();
 map.addEventListener("keydown", pressed);
+followPointer(map, view);
+byId("key").open = matchMedia("(min-width: 861px)").matches;
 
 function nearest(cost) {
   const costs = [...state.byId.keys()].map((id) => [cost(screenOf(id), id), id]);
@@ -30,20 +39,26 @@ function nearest(cost) {
 }
 
 function clicked(place) {
-  if (state.tab === "new") {
-    const { x, y } = view.toMetres(place);
-    return change({ draft: [...state.draft, [x, y].map((metres) => Number(metres.toFixed(1)))] });
-  }
+  const { x, y } = view.toMetres(place);
+  const rounded = (decimals) => [x, y].map((metres) => Number(metres.toFixed(decimals)));
   // Nodes can stand above one another, so a second click takes the next.
-  const selected = nearest((there, id) => (apart(there, place) > REACH_PX ? Infinity : apart(there, place) + (id === state.selected)));
-  change(selected === null ? { selected } : { selected, tab: "node" });
+  const within = (pixels) => nearest((there, id) => (apart(there, place) > pixels ? Infinity : apart(there, place) + (id === state.selected)));
+  if (panel() === "new") return change({ draft: [...state.draft, rounded(1)] });
+  if (panel() === "marking") {
+    const node = state.marking.file && state.byId.get(within(POINT_PX));
+    return markGround(node ? [node.x, node.y] : rounded(2));
+  }
+  const task = [...state.tasks.values()].find((each) => apart(view.toScreen(each), place) < POINT_PX);
+  if (task && within(POINT_PX) === null) openApp(task.app);
+  else if (within(REACH_PX) === null) change({ selected: null });
+  else openNode(within(REACH_PX));
 }
 
 function pressed(event) {
   if (event.ctrlKey || event.metaKey || event.altKey) return;
   const arrow = ARROWS[event.key];
   if (arrow && event.shiftKey) view.pan(-arrow[0] * PAN_PX, -arrow[1] * PAN_PX);
-  else if (arrow) step(arrow);
+  else if (arrow && !state.marking) step(arrow);
   else if (event.key === "+" || event.key === "=") view.zoom(1.5);
   else if (event.key === "-") view.zoom(1 / 1.5);
   else if (event.key === "0") view.fit();
@@ -60,16 +75,16 @@ function step([right, down]) {
     return started && ahead <= 0 ? Infinity : Math.abs(ahead) + 2 * Math.abs(aside);
   });
   if (selected === null) return;
-  change({ selected, tab: "node" });
+  openNode(selected);
   view.reveal(state.byId.get(selected));
 }
 
-function drawNode(id, size, label, condition, charge, sink, extras) {
+function drawNode(id, size, label, condition, charge, sink, extras, faint) {
   const symbol = nodeSymbol(condition, charge, sink, ...extras);
   symbol.setAttribute("transform", `scale(${size})`);
   return svg(
     "g",
-    { "data-node": id },
+    { "data-node": id, class: faint ? "faint" : "" },
     symbol,
     label && svg("text", { x: label[0], y: label[1] + 4, class: extras.includes("selected") ? "selected" : "" }, id),
     svg("title", {}, `${id}: ${condition}${sink ? ", sink" : `, ${charge}%`}`),
@@ -77,27 +92,35 @@ function drawNode(id, size, label, condition, charge, sink, extras) {
 }
 
 // What matters most is largest, named first, and drawn on top.
-function drawNodes(nodes, size) {
+function nodeSpots(nodes, size) {
   const rank = (node) => (node.id === state.selected ? 3 : node.sink || !node.online ? 2 : ["sensing", "relaying"].includes(node.state) ? 1 : 0);
-  const spots = nodes.sort((a, b) => rank(b) - rank(a)).map((node) => {
+  return nodes.sort((a, b) => rank(b) - rank(a)).map((node) => {
     const [x, y] = screenOf(node.id);
     const scale = [0.72 * size, size, Math.max(size, 0.8), 1][rank(node)];
-    return { node, id: node.id, x, y, scale, radius: 11.5 * scale, wanted: size === 1 || rank(node) > 0, needed: rank(node) === 3 };
+    return { node, id: node.id, text: node.id, x, y, scale, radius: 11.5 * scale, busy: rank(node) > 0, wanted: size === 1 || rank(node) > 0, needed: rank(node) === 3 };
   });
-  const labels = placeLabels(spots);
-  const flags = (node) => [node.id === state.selected && "selected", node.drained && "drained"].filter(Boolean);
+}
+
+// A finished application has no tasks, but its page still shows where it watched.
+function pointSpots() {
+  const open = panel() === "app" ? state.chosenApp : null;
+  const past = open !== null && !tasksOf(open).length ? state.appPoints.map(([x, y], point) => ({ app: open, point, x, y })) : [];
+  return [...state.tasks.values(), ...past].map((task) => {
+    const [x, y] = view.toScreen(task);
+    const name = task.app.length > LONGEST_LABEL ? `${task.app.slice(0, LONGEST_LABEL - 1)}…` : task.app;
+    const [ours, faint] = [task.app === open, panel() === "marking" || (open !== null && task.app !== open)];
+    return { task, id: `${task.point}\n${task.app}`, text: ours ? `point ${task.point}` : `${name} ${task.point}`, x, y, radius: 5.5, roams: true, faint, wanted: !faint, needed: ours };
+  });
+}
+
+function drawNodes(spots, labels) {
+  const matches = panel() === "node" ? matcher() : () => true;
+  const flags = (node) => [node.id === state.selected && "selected", node.drained && "drained", faultsOf(node).length && "faulty"].filter(Boolean);
   const rows = sync(byId("nodes"), spots.reverse().map(({ node, id, scale }) => [
-    id, id, scale, labels.get(id), node.state, Math.round(node.battery_percent ?? 0), node.sink, flags(node),
+    id, id, scale, labels.get(id), node.state, Math.round(node.battery_percent ?? 0), node.sink, flags(node), !matches(node),
   ]), drawNode);
   // Apart from the rest, so that panning redraws no symbol.
   for (const { id, x, y } of spots) rows.get(id).element.setAttribute("transform", at([x, y]));
-}
-
-function drawScale() {
-  const magnitude = 10 ** Math.floor(Math.log10(SCALE_PX / view.scale));
-  const metres = [5, 2, 1].map((step) => step * magnitude).find((each) => each * view.scale <= SCALE_PX);
-  sync(byId("scale"), [[0, Number(metres.toPrecision(1)), Math.round(metres * view.scale)]], (length, pixels) =>
-    svg("g", {}, svg("path", { d: `M14 24v4h${pixels}v-4` }), svg("text", { x: 14 + pixels / 2, y: 21 }, `${length} m`)));
 }
 
 function drawRoute([x1, y1], [x2, y2], width) {
@@ -111,13 +134,14 @@ function drawRoute([x1, y1], [x2, y2], width) {
   );
 }
 
-function drawTask(name, point, host, faint) {
+function drawTask(name, text, label, point, host, kinds) {
   const [x2, y2] = host ?? point;
   return svg(
     "g",
-    { class: `task ${host ? "" : "waiting"} ${faint ? "faint" : ""}` },
+    { class: ["task", !host && "waiting", ...kinds].filter(Boolean).join(" ") },
     svg("line", { x1: point[0], y1: point[1], x2, y2 }),
-    svg("path", { d: DIAMOND, transform: at(point) }),
+    diamond(at(point)),
+    label && svg("text", { x: point[0] + label[0], y: point[1] + label[1] + 4 }, text),
     svg("title", {}, name),
   );
 }
@@ -132,15 +156,36 @@ function drawMove(app, [x1, y1], [x2, y2]) {
   );
 }
 
+const corners = ({ x, y }, metres) => [{ x: x - metres, y: y - metres }, { x: x + metres, y: y + metres }];
+const withRange = (node) => corners(node, node.sensing_range_m);
+
+// What "Fit" shows, and the nodes whose coverage stands out.
+function subject(nodes) {
+  const camera = state.byId.get(state.marking?.node);
+  if (camera) return { name: `camera ${camera.id}`, places: withRange(camera), chosen: [camera.id] };
+  const tasks = panel() === "app" ? tasksOf(state.chosenApp) : [];
+  const points = panel() === "app" ? state.appPoints.map(([x, y]) => ({ x, y })) : [];
+  const places = [...(nodes.length <= FEW_NODES ? nodes.flatMap(withRange) : nodes), ...points];
+  const aimed = tasks.map((task) => task.host).filter((id) => state.byId.get(id)?.covers);
+  return { name: "site", places, chosen: panel() === "node" ? [state.selected] : aimed };
+}
+
+let framed = "site";
+
 export function drawMap() {
   const nodes = [...state.byId.values()];
   const known = (...ids) => ids.every((id) => state.byId.has(id));
-  view.frame(nodes);
+  const { name, places, chosen } = subject(nodes);
+  if (name !== framed) [framed, view.fitted] = [name, true];
+  view.frame(places);
   const room = Math.sqrt((view.size.width * view.size.height) / Math.max(nodes.length, 1)) * (view.scale / view.fitScale);
   const size = room > 90 ? 1 : room > 55 ? 0.75 : 0.5;
-  map.classList.toggle("placing", state.tab === "new");
-  drawNodes(nodes, size);
-  drawScale();
+  map.classList.toggle("placing", ["new", "marking"].includes(panel()));
+  drawGround(view, new Set(chosen));
+  drawBearings(view);
+  const [spots, points] = [nodeSpots(nodes, size), pointSpots()];
+  const labels = placeLabels([...spots.filter((spot) => spot.busy), ...points, ...spots.filter((spot) => !spot.busy)], view.size);
+  drawNodes(spots, labels);
 
   const senders = nodes.filter((node) => known(node.next_hop));
   const heaviest = Math.max(1, ...senders.map((node) => node.traffic_bps));
@@ -148,19 +193,16 @@ export function drawMap() {
     node.id, screenOf(node.id), screenOf(node.next_hop), 1.5 + (7 * size * node.traffic_bps) / heaviest,
   ]), drawRoute);
 
-  sync(byId("tasks"), [...state.tasks].map(([key, task]) => [
-    key, `${task.app}, point ${task.point}`, view.toScreen(task), known(task.host) ? screenOf(task.host) : null,
-    state.tab === "apps" && state.chosenApp !== null && task.app !== state.chosenApp,
+  const failing = new Set([...state.apps.values()].filter(isFailing).map((app) => app.id));
+  sync(byId("tasks"), points.map(({ task, id, text, x, y, faint }) => [
+    id, `${task.app}, point ${task.point}`, text, labels.get(id), [x, y], known(task.host) ? screenOf(task.host) : null,
+    [faint && "faint", failing.has(task.app) && "failing"],
   ]), drawTask);
 
   const moves = state.moves.filter(({ move }) => known(move.source, move.target));
   sync(byId("moves"), moves.map(({ revision, move }) => [revision, move.app, screenOf(move.source), screenOf(move.target)]), drawMove);
 
-  const reach = nodes.filter((node) => node.id === state.selected && state.tab === "node");
-  sync(byId("reach"), reach.map((node) => [0, screenOf(node.id), node.sensing_range_m * view.scale]),
-    ([cx, cy], r) => svg("circle", { cx, cy, r }));
-
-  const draft = state.tab === "new" ? state.draft : [];
-  sync(byId("draft"), draft.map(([x, y], index) => [index, view.toScreen({ x, y })]),
-    (place) => svg("path", { class: "draft", d: DIAMOND, transform: `${at(place)} scale(1.4)` }));
+  const [kind, first, draft] = state.marking ? ["pin", 1, state.marking.marks] : ["draft", 0, panel() === "new" ? state.draft : []];
+  sync(byId("draft"), draft.map(([x, y], index) => [index, kind, first + index, view.toScreen({ x, y })]),
+    (shape, number, place) => svg("g", { transform: at(place) }, numbered(shape, number)));
 }

@@ -2,18 +2,34 @@
 
 import { chart } from "./chart.js";
 import { byId, html, setText, sync } from "./dom.js";
-import { joules, percent, scaled, span } from "./format.js";
-import { act, byTimeToEmpty, change, state } from "./store.js";
+import { metres, percent, scaled, span, wattHours } from "./format.js";
+import { calibrate } from "./marking.js";
+import { KINDS, matcher } from "./node-filter.js";
+import { act } from "./server.js";
+import { byTimeToEmpty, change, state } from "./store.js";
+import { faultsOf, notice } from "./troubles.js";
+
+const MOST_ROWS = 400;
 
 const chosen = () => state.byId.get(state.selected);
-const charge = (node) => (node.sink ? "mains" : percent(node.battery_percent / 100));
+const charge = (node) => (node.sink ? "mains" : `${wattHours(node.energy_j)} · ${percent(node.battery_percent / 100)}`);
+const [search, kind] = ["node-search", "node-kind"].map(byId);
 
+kind.append(...Object.entries(KINDS).map(([value, [name]]) => html("option", { value }, name)));
+search.oninput = kind.onchange = () => change({ filter: { text: search.value, kind: kind.value } });
+byId("calibrate").onclick = () => calibrate(state.selected);
 byId("drain").onclick = () => act("requests", { op: "drain", node: state.selected, drained: !chosen().drained });
 byId("power").onclick = () => act("emulator", { op: chosen().online ? "kill" : "revive", node: state.selected });
 
 function condition(node) {
-  const notes = [node.drained && "drained", node.twin && "has a twin", node.fault && "faulty", node.probation_s > 0 && "on probation"];
+  const notes = [node.drained && "drained", faultsOf(node).length && "faulty", node.probation_s > 0 && "on probation"];
   return [node.state, ...notes.filter(Boolean)].join(", ");
+}
+
+function coverage(node) {
+  const range = `${node.sensing_range_m} m`;
+  if (node.calibrated) return node.covers ? `its calibrated view, within ${range}` : `nothing: it sees no ground within ${range}`;
+  return `${node.covers ? `${node.fov_deg}° facing ${node.heading_deg}°` : "all round"}, within ${range}; not calibrated`;
 }
 
 function facts(node) {
@@ -22,10 +38,13 @@ function facts(node) {
   const delivered = node.link_quality === undefined ? "no frames sent" : `${percent(node.link_quality)} of ${node.frames_sent} frames delivered`;
   return [
     ["State", condition(node)],
-    ["Battery", node.sink ? "none: a sink has mains power" : `${joules(node.energy_j)}, ${charge(node)}, ${source}`],
+    ["Battery", node.sink ? "none: a sink has mains power" : `${wattHours(node.energy_j)} of ${wattHours(node.capacity_j)}, ${source}`],
     ["Empty in", node.empty_in_s === undefined ? "–" : `${span(node.empty_in_s)} at ${scaled(node.draw_w, "W")}`],
     ["Tasks", tasks.map((task) => `${task.app} point ${task.point}`).join(", ") || "none"],
-    ["Camera", node.fault ?? node.camera ?? "unknown"],
+    ["Camera", node.camera ?? "unknown"],
+    ["Position", `${metres([node.x, node.y])} m`],
+    ["Covers", coverage(node)],
+    ["Can run", node.abilities?.replaceAll(",", ", ") ?? (node.seen_t === undefined ? "unknown" : "plain tasks only")],
     ["Next hop", node.next_hop ? `${node.next_hop}, ${scaled(node.traffic_bps, "b/s")}` : "none"],
     ["Link quality", delivered],
     ["Last seen", node.seen_t === undefined ? "not yet" : `${span(state.site.t - node.seen_t)} ago`],
@@ -34,9 +53,11 @@ function facts(node) {
 
 function drawDetail(node) {
   setText(byId("node-title"), node.id);
+  sync(byId("node-faults"), faultsOf(node).map((text, index) => [index, "bad", text]), notice);
+  setText(byId("node").querySelector(".history-error"), state.history.error ?? "");
   const energy = {
     title: "Energy", caption: `${node.estimated ? "estimated" : "measured"}; planned is dashed`,
-    rows: state.history.node, columns: [1, 2], label: joules, width: 416, height: 130, fromZero: false,
+    rows: state.history.node, columns: [1, 2], label: (joules) => wattHours(joules, 4), width: 416, height: 130, fromZero: false,
   };
   sync(byId("node-chart"), node.sink ? [] : [[0, energy]], chart);
   const cells = facts(node).flatMap(([name, value]) => [[name, "dt", name], [`${name}:`, "dd", value]]);
@@ -54,11 +75,13 @@ function select(id) {
 export function drawNodes() {
   byId("node-detail").hidden = !chosen();
   if (chosen()) drawDetail(chosen());
-  const nodes = [...state.byId.values()].sort((a, b) =>
+  const nodes = [...state.byId.values()].filter(matcher()).sort((a, b) =>
     a.online - b.online || byTimeToEmpty(a, b) || (a.battery_percent ?? 101) - (b.battery_percent ?? 101));
-  const rows = nodes.map((node) => [node.id, node.id, node.id === state.selected, condition(node), node.online, charge(node), span(node.empty_in_s)]);
-  sync(byId("node-rows"), rows, (id, selected, text, online, ...figures) => html("tr", {},
+  const listed = nodes.slice(0, MOST_ROWS);
+  setText(byId("node-count"), `${listed.length} of ${state.byId.size}: lost first, then the next to empty`);
+  const rows = listed.map((node) => [node.id, node.id, node.id === state.selected, condition(node), node.online && !faultsOf(node).length, charge(node), span(node.empty_in_s)]);
+  sync(byId("node-rows"), rows, (id, selected, text, well, ...figures) => html("tr", {},
     html("td", {}, html("button", { class: "link", "aria-pressed": selected, click: () => select(id) }, id)),
-    html("td", { class: online ? "" : "bad" }, text),
+    html("td", { class: well ? "" : "bad" }, text),
     ...figures.map((figure) => html("td", { class: "number" }, figure))));
 }

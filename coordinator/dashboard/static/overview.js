@@ -1,8 +1,10 @@
 // The header and the tiles: the site's health at a glance.
 
 import { byId, html, setText, sync } from "./dom.js";
-import { count, joules, moment, percent, span } from "./format.js";
-import { act, byTimeToEmpty, state } from "./store.js";
+import { moment, percent, span, wattHours } from "./format.js";
+import { act } from "./server.js";
+import { byTimeToEmpty, state } from "./store.js";
+import { archiveTile, summaryOf, troubles } from "./troubles.js";
 
 const SPEEDS = [1, 10, 60, 600, 3600];
 const STALE = "What you see is the last that was heard.";
@@ -18,19 +20,16 @@ const speed = byId("speed");
 speed.onchange = () => act("emulator", { op: "speed", speed: Number(speed.value) });
 let shownSpeed = null;
 
-function troubles(nodes) {
-  const counts = [
-    [nodes.filter((node) => !node.online).length, "node", "offline"],
-    [nodes.filter((node) => node.online && (node.fault || node.twin)).length, "node", "faulty"],
-    [state.site.apps_suspended, "application", "suspended"],
-    [[...state.apps.values()].filter((app) => app.failures).length, "application", "failing"],
-  ];
-  return counts.filter(([number]) => number).map(([number, noun, what]) => `${count(number, noun)} ${what}`);
+// A site is called healthy only when all of it has been heard.
+function verdict() {
+  const found = troubles();
+  if (found.length) return [found.some(({ tone }) => tone === "bad") ? "bad" : "warn", `▲ ${summaryOf(found)}${state.whole ? "" : ", so far"}`];
+  return state.whole && state.archive.online ? ["good", "✓ Healthy"] : ["muted", `… Catching up: ${state.nodes.size} of ${state.site.nodes} nodes`];
 }
 
-function drawHealth(nodes) {
-  const [outage, wrong] = [OUTAGES[state.health], troubles(nodes)];
-  const [tone, text] = outage ? ["bad", `✕ ${outage[0]}`] : wrong.length ? ["warn", `▲ ${wrong.join(", ")}`] : ["good", "✓ Healthy"];
+function drawHealth() {
+  const outage = OUTAGES[state.health];
+  const [tone, text] = outage ? ["bad", `✕ ${outage[0]}`] : verdict();
   setText(byId("health"), text);
   byId("health").className = `pill ${tone}`;
   setText(byId("banner"), outage?.[1] ?? VIEW_ONLY);
@@ -53,9 +52,10 @@ function tiles(site, nodes) {
   return [
     ["Nodes online", `${site.nodes_online} of ${site.nodes}`, `${having("sensing")} sensing, ${having("relaying")} relaying`],
     ["Applications running", `${site.apps_running}`, `${site.admitted} admitted, ${site.rejected} rejected`],
-    ["Energy left", percent(site.energy_left_j / (site.capacity_j || 1)), `${joules(site.energy_left_j)} of ${joules(site.capacity_j)}`],
+    archiveTile(state.archive),
+    ["Energy left", percent(site.energy_left_j / (site.capacity_j || 1)), `${wattHours(site.energy_left_j)} of ${wattHours(site.capacity_j)}`],
     ["Busiest airtime", percent(site.busiest_airtime), site.busiest_link ? `around ${site.busiest_link}` : "nothing on the air"],
-    ["Next battery to empty", next?.id ?? "–", next ? `in ${span(next.empty_in_s)} at its present draw` : "none is draining"],
+    ["Next to empty", next?.id ?? "–", next ? `in ${span(next.empty_in_s)} at this draw` : "none is draining"],
   ];
 }
 
@@ -64,10 +64,10 @@ export function drawOverview() {
   if (state.health === "connecting") return;
   setText(byId("name"), state.name ?? "VSN");
   document.title = `${state.name ?? ""} · VSN`;
-  drawHealth(nodes);
+  drawHealth();
   drawSpeed();
   if (site.t === undefined) return;
   setText(byId("clock"), `${state.emulator ? "Scenario time" : "As of"} ${moment(site.t)}`);
-  sync(byId("tiles"), tiles(site, nodes).map((tile) => [tile[0], ...tile]), (name, figure, note) =>
-    html("div", { class: "tile" }, html("span", { class: "muted" }, name), html("strong", {}, figure), html("span", { class: "muted" }, note)));
+  sync(byId("tiles"), tiles(site, nodes).map((tile) => [tile[0], ...tile]), (name, figure, note, tone = "") =>
+    html("div", { class: "tile" }, html("span", { class: "muted" }, name), html("strong", { class: tone }, figure), html("span", { class: "muted" }, note)));
 }

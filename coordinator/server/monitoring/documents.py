@@ -4,13 +4,17 @@ import json
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 
+from common import limits
 from common.schema import Json
 from common.topics import Topics
 from coordinator.core import views
 from coordinator.core.nodes.member import Member
 from coordinator.core.records import Application
 from coordinator.core.site_state import SiteState
+from coordinator.network import coverage
+from coordinator.network.model import Node
 from coordinator.planning import accounting
 from coordinator.planning.plan import Plan
 from coordinator.planning.topology import Topology
@@ -41,7 +45,7 @@ class Load:
 
 def load_of(site: SiteState) -> Load:
     plan, topology = site.plan, site.topology
-    apps = {name: site.catalogue.live[name].spec for name in plan.hosts}
+    apps = {name: site.catalogue.live[name].load for name in plan.hosts}
     traffic_bps: Counter[str] = Counter()
     for app, _, host in plan.placements():
         traffic_bps.update(dict.fromkeys(plan.path(host), round(apps[app].rate_bps)))
@@ -57,7 +61,7 @@ def site_document(site: SiteState, load: Load, now: float) -> Json:
     states = Counter(application.state for application in site.catalogue.live.values())
     summary = flatten({
         "online": True,
-        "t": now,
+        "t": now + site.date_offset_s,
         "policy": site.rules.policy,
         "nodes": len(members),
         "nodes_online": sum(member.online for member in members),
@@ -92,15 +96,16 @@ def _node(site: SiteState, member: Member, load: Load, now: float) -> Json:
     counters = view.pop("counters", {})
     sent, failed = counters.get("frames_sent", 0), counters.get("frames_failed", 0)
     view |= {
-        "t": now,
+        "t": now + site.date_offset_s,
         "z": node.z,
         "online": member.online,
         "sensing_range_m": node.sensing_range_m,
+        "covers": _covers(node),
         "tasks": len(view["tasks"]),
         "traffic_bps": load.traffic_bps[node.id],
         "seen_s_ago": None,
         "converged": None,
-        "seen_t": member.heard_s if member.report else None,
+        "seen_t": member.heard_s + site.date_offset_s if member.report else None,
         "frames_sent": sent,
         "frames_failed": failed,
         "link_quality": max(0, 1 - failed / sent) if sent else None,
@@ -116,6 +121,15 @@ def _node(site: SiteState, member: Member, load: Load, now: float) -> Json:
     return flatten(view)
 
 
+@lru_cache(maxsize=limits.NODES)
+def _covers(node: Node) -> str | None:
+    """The corners of an aimed camera's ground, in metres from the node."""
+    if node.view is None and None in (node.heading_deg, node.fov_deg):
+        return None
+    corners = ((round(x - node.x, 2), round(y - node.y, 2)) for x, y in coverage.outline(node))
+    return " ".join(f"{x:g},{y:g}" for x, y in corners)
+
+
 def _app(site: SiteState, application: Application, now: float) -> Json:
     view = views.application_view(site, application, now)
     faults, warnings = view.pop("faults", []), view.get("warnings", [])
@@ -123,7 +137,7 @@ def _app(site: SiteState, application: Application, now: float) -> Json:
     return flatten(
         view
         | {
-            "t": now,
+            "t": now + site.date_offset_s,
             "order": application.order,
             "points": len(application.spec.points),
             "hosts": None,

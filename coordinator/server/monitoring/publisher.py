@@ -44,7 +44,7 @@ class MonitoredTransport:
         self._outbox = Outbox(self._inner.publish)
         self._ledger = Ledger(site.folder)
         self._filters = checksums.filters(site.topics)
-        self._discovery = Discovery(site.topics)
+        self._discovery = Discovery(site.topics, self._config.refresh_s)
         self._announcements = {
             topic: Wanted(document)
             for node in (state.topology.nodes.values() if self._config.home_assistant else ())

@@ -7,12 +7,11 @@ import pytest
 from playwright.sync_api import expect
 
 from common.schema import plain
-from tests.support.browser import chromium_page, live_testbed
+from tests.support.browser import MARKUP, centre_of, chromium_page, live_testbed
 from tests.support.builders import bundle_of, chain, fork, node
 from tests.support.commands import run
 from tests.support.waiting import until
 
-MARKUP = '<img src=x onerror="alert(1)">'
 SPEED = "async () => (await (await fetch('api/state')).json()).emulator.speed"
 
 
@@ -34,12 +33,7 @@ def page(testbed):
         yield opened
         assert opened.complaints == []
         origin = testbed.address.partition("#")[0]
-        assert all(url.startswith((origin, "data:image/png")) for url in opened.addresses)
-
-
-def centre_of(page, name):
-    box = page.locator(f'[data-node="{name}"] .body').bounding_box()
-    return box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+        assert all(url.startswith((origin, "data:image/")) for url in opened.addresses)
 
 
 def test_submit_from_the_map_see_results_kill_the_host_and_see_it_move(page):
@@ -52,9 +46,11 @@ def test_submit_from_the_map_see_results_kill_the_host_and_see_it_move(page):
     page.click("#try")
     expect(page.locator("#verdict")).to_contain_text("It would fit on left")
     page.click("#submit")
-    picture = page.locator("#pictures img")
+    expect(page.locator("#gallery img").first).to_have_js_property("naturalWidth", 64)
+    page.click("#app-back")
+    picture = page.locator("#app-rows img")
     expect(picture).to_have_attribute("alt", "pictures point 0, from left")
-    expect(picture).to_have_js_property("naturalWidth", 64)
+    expect(page.locator("#tasks text")).to_have_text("pictures 0")
     expect(page.locator("#routes .route")).to_have_count(2)
 
     page.mouse.click(*centre_of(page, "left"))
@@ -80,7 +76,7 @@ def test_submit_from_the_map_see_results_kill_the_host_and_see_it_move(page):
     expect(page.locator("#events")).to_contain_text("pictures point 0 from left to right")
     page.mouse.click(*centre_of(page, "left"))
     page.wait_for_function(
-        "() => document.querySelector('#node-chart .first')?.getAttribute('d').match(/L.*L.*L/)"
+        "() => document.querySelector('#node-chart .first')?.getAttribute('d').match(/L/)"
     )
     page.click("#tab-apps")
     page.once("dialog", lambda dialog: dialog.accept())
@@ -136,14 +132,17 @@ def test_markup_stays_text_and_the_keyboard_and_a_phone_will_do(page, tmp_path):
     page.focus("#tab-site")
     page.keyboard.press("ArrowLeft")
     expect(page.locator("#new")).to_be_visible()
-    for keys in ("20", "20\n"):
-        page.keyboard.press("Tab")
-        page.keyboard.type(keys)
+    page.keyboard.press("Tab")
+    page.keyboard.type("20, 20\n")
+    expect(page.locator("#points")).to_contain_text("at 20, 20")
     page.select_option("#example", "")
     page.set_input_files("#bundle", tmp_path / "talker.vsn")
     page.focus("#app-id")
     page.keyboard.type(f"{MARKUP}\n")
-    expect(page.locator("#values code")).to_have_text(json.dumps(MARKUP))
+    expect(page.locator("#values code").first).to_have_text(json.dumps(MARKUP))
+    expect(page.locator("#app-note")).to_contain_text(f"On {MARKUP}")
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+    page.go_back()
     expect(page.locator("#app-rows")).to_contain_text(f"On {MARKUP}")
 
     page.focus("#map")
@@ -160,7 +159,10 @@ def test_markup_stays_text_and_the_keyboard_and_a_phone_will_do(page, tmp_path):
         page.click(f"#tab-{tab}")
         expect(page.locator(f"#{tab}")).to_be_visible()
         assert page.evaluate("document.documentElement.scrollWidth") <= 360
-    assert MARKUP in page.locator("#events").text_content()
+        page.evaluate("scrollTo(0, 0)")
+        expect(page.locator("[role=tablist]")).to_be_in_viewport(ratio=1)
+    page.click("#tab-site")
+    expect(page.locator("#events")).to_contain_text(MARKUP)
     assert page.locator("img[src=x]").count() == 0
 
 

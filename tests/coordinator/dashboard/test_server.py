@@ -2,7 +2,6 @@
 
 import contextlib
 import http.client
-import itertools
 import json
 import re
 import signal
@@ -15,10 +14,10 @@ from aiohttp import web
 from aiohttp.test_utils import make_mocked_request
 
 from coordinator.dashboard.access import Access
-from coordinator.dashboard.heard_state import HISTORY_POINTS, Series
 from coordinator.network.model import Network
 from coordinator.site import enrolment
 from tests.support import needs
+from tests.support.browser import serve_dashboard
 from tests.support.builders import node
 from tests.support.commands import Daemon
 from tests.support.listener import Listener
@@ -39,12 +38,7 @@ class Watched(RealSite):
         config["monitoring"]["home_assistant"] = True
         path.write_text(tomlkit.dumps(config))
         self.start(["sink", "a"])
-        served = Daemon(
-            folder / "dashboard.log", "vsn", "dashboard", "--port", 0, "--site", path.parent
-        )
-        self.daemons["dashboard"] = served
-        served.wait_for("#token=")
-        address = urlsplit(re.search(r"Dashboard: (\S+)", served.output)[1])
+        address = urlsplit(serve_dashboard(self))
         self.host, self.token = address.netloc, address.fragment.removeprefix("token=")
         self.submit("example:motion", "watch", "30,0")
 
@@ -172,13 +166,3 @@ def test_status_can_be_watched(site):
     until(lambda: watch.output.count("\n") >= 2, "two statuses")
     first, second = map(json.loads, watch.output.splitlines()[:2])
     assert first["t"] < second["t"]
-
-
-def test_history_stays_bounded_and_keeps_its_whole_span():
-    series = Series()
-    for t in range(50_000):
-        series.add((t, -t))
-    times = [t for t, _ in series.points]
-    assert (times[0], times[-1]) == (0, 49_999)
-    assert HISTORY_POINTS / 3 < len(times) <= HISTORY_POINTS
-    assert max(b - a for a, b in itertools.pairwise(times)) < 1000
