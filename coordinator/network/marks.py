@@ -1,16 +1,14 @@
 """Reads marks: places on the ground, each with the pixel at which a camera sees it."""
 
-from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from common import files
 from common.errors import InputError, in_file
 from common.geo import Origin
-from coordinator.network import tables
+from coordinator.network import positions, tables
 
 MOST_MARKS = 200
-_COLUMNS = ("x", "y", "u", "v")
+_U, _V = ("u", "u_px"), ("v", "v_px")
 
 
 class Mark(NamedTuple):
@@ -24,23 +22,21 @@ class Mark(NamedTuple):
     """Where it was written, for messages."""
 
 
-def read_marks(path: Path, origin: Origin | None = None) -> list[Mark]:  # noqa: ARG001
-    lines = tables.lines_of(files.read_text(path))
+def read_marks(path: Path, origin: Origin | None = None) -> list[Mark]:
+    def is_header(columns: set[str]) -> bool:
+        return bool(columns & {*_U} and columns & {*_V}) and positions.has_position(columns)
+
+    cure = "Begin with x,y,u,v or lat,lon,u,v."
+    table = tables.read_table(path, is_header, cure, most_rows=MOST_MARKS)
     with in_file(path):
-        if not (headed := tables.with_header(lines, set(_COLUMNS), _check_header)):
-            raise InputError("no line is a header", "Begin with x,y,u,v.")
-        columns, rows = headed
-        return [_mark(tables.by_column(line, row, columns), line) for line, row in rows]
-
-
-def _check_header(names: Sequence[str], line: int) -> None:
-    tables.require_once(names, _COLUMNS, line)
-
-
-def _mark(cells: dict[str, str], line: int) -> Mark:
-    for name in _COLUMNS:
-        if not tables.NUMBER.fullmatch(cells[name]):
-            problem = f"{name} is {cells[name]!r}, not a number"
-            raise InputError(problem, "Give such as 12.5.", place=f"line {line}")
-    x, y, u, v = (float(cells[name].replace(",", ".")) for name in _COLUMNS)
-    return Mark(x, y, u, v, f"line {line}")
+        placed = positions.read_positions(table, origin)
+        u, v = table.find(_U) or "u", table.find(_V) or "v"
+        table.require_one_decimal_mark([u, v])
+        marks = []
+        for row, point in zip(table, placed.points, strict=True):
+            if any(point[2:]):
+                cure = "Mark only the ground itself, and leave out the column of heights."
+                raise InputError(f"this mark is {point[2]:g} m up", cure, place=row.place)
+            marks.append(Mark(point[0], point[1], row.number(u), row.number(v), row.place))
+        table.warn_of_unused([*placed.columns, u, v])
+    return marks

@@ -26,6 +26,10 @@ start_site() {
     vsn init --site site --broker "mqtts://127.0.0.1:$broker_port"
     vsn node add --site site sink --at 0,0 --address "127.0.0.1:$sink_port" --sink
     vsn node add --site site board --at 20,0 --address "127.0.0.1:$board_port"
+    # As if it stood 3.5 m up, which makes the synthetic camera's figure a person walking by 33,0.
+    printf '%s\n' x,y,u,v 29,2,17.5,102.8 29,-2,142.5,102.8 33,1,57.8,70.3 \
+        36,-3,134.7,56.0 50,7,10.4,26.3 52,-6,136.0,24.1 >marks.csv
+    vsn node calibrate --site site board --marks marks.csv --size 160x120
     mosquitto -c site/broker/mosquitto.conf &>broker.log &
     vsn coordinator --site site &>coordinator.log &
 
@@ -50,13 +54,13 @@ stop_board() {
     wait "$board_job"
 }
 
-# deliver EXAMPLE: the board fetches and runs it, and three results reach the broker by the sink.
+# deliver EXAMPLE [POINT]: the board fetches and runs it, and three results come by the sink.
 deliver() {
     local app tries
     # The coordinator refuses until it has heard from both nodes.
     for tries in {1..20}; do
         app=$1-$tries
-        vsn submit --site site "example:$1" --id "$app" --point 55,0 && break
+        vsn submit --site site "example:$1" --id "$app" --point "${2-55,0}" && break
         sleep 3
     done
     vsn results --site site "$app" --count 3 --timeout 3m --json | tee "$1.jsonl"

@@ -3,6 +3,7 @@
 import argparse
 import contextlib
 import json
+import threading
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
@@ -43,18 +44,24 @@ def require_own_files(
 
 def check_files(args: argparse.Namespace) -> None:
     inputs = {"scenario": args.scenario, "links": args.air_links}
-    require_own_files({"log": args.log, "capture": args.pcap}, inputs)
+    outputs = {"log": args.log, "capture": args.pcap, "truth": getattr(args, "truth", None)}
+    require_own_files(outputs, inputs)
 
 
 @contextlib.contextmanager
-def run_log(args: argparse.Namespace) -> Iterator[Listener]:
+def json_lines(path: Path | None) -> Iterator[Listener]:
     """Each line is flushed, so an interrupted run keeps what it had done."""
-    path: Path | None = args.log
     if path is None:
         yield lambda _: None
         return
     with path.open("w", buffering=1, encoding="utf-8") as file:
-        yield lambda record: file.write(json.dumps(record) + "\n")
+        lock = threading.Lock()
+
+        def write(record: Json) -> None:
+            with lock:
+                file.write(json.dumps(record) + "\n")
+
+        yield write
 
 
 def print_summary(args: argparse.Namespace, summary: Json) -> None:

@@ -28,7 +28,7 @@ def run(args: argparse.Namespace) -> None:
     playing.check_files(args)
     with (
         air.packet_radio(args, scenario) as radio,
-        playing.run_log(args) as log,
+        playing.json_lines(args.log) as log,
         contextlib.closing(RunProgress(len(scenario.apps))) as progress,
     ):
 

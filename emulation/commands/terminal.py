@@ -8,7 +8,8 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 from rich.text import Text
 
 from common.schema import Json
-from coordinator.client.narration import tell_event, tell_result
+from coordinator.client.narration import tell_event
+from coordinator.client.results_text import tell_result
 
 _COLOURS = {
     "admitted": "green",
@@ -45,7 +46,8 @@ class Commentary:
         self._results += 1
         if time.monotonic() >= self._next_result_s:
             self._next_result_s = time.monotonic() + _RESULT_EVERY_S
-            self._line("", "result", f"{tell_result(result)} ({self._results} so far)")
+            told = tell_result(result, scenario_time=True)
+            self._line("", "result", f"{told} ({self._results} so far)")
 
     def _line(self, when: str, verb: str, rest: str) -> None:
         verb_style = _COLOURS.get(verb, "dim")

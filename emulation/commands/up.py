@@ -13,6 +13,7 @@ from common.broker import Broker
 from common.command_line import positive_number
 from common.errors import InputError
 from common.schema import Json, parse, plain
+from coordinator.client import packing
 from coordinator.commands import options
 from coordinator.planning.rules import Rules
 from coordinator.site import folder as sites
@@ -27,6 +28,8 @@ from emulation.scenarios.scenario import Scenario, load_scenario
 DEMO_SEED = 14  # its third arrival already moves a task
 DEFAULT_SPEED = 600
 _NODE_STATES_PER_S = 70
+_DEMO_APPS = ("example:presence", "example:snapshots")
+_SCENARIO_APPS = ("example:motion", "example:thumbnails")
 
 
 def register(commands: options.Commands) -> None:
@@ -45,6 +48,19 @@ def register(commands: options.Commands) -> None:
         type=Path,
         metavar="DIR",
         help="where to write what `vsn --site DIR` needs (default: a temporary folder)",
+    )
+    parser.add_argument(
+        "--app",
+        action="append",
+        metavar="APP",
+        help="a folder or example:NAME for the scenario's applications to run; repeat it for "
+        "several in turn (default: motion and thumbnails, or in the demo presence and snapshots)",
+    )
+    parser.add_argument(
+        "--truth",
+        type=Path,
+        metavar="FILE",
+        help="write who was near each task's point in each of its frames, as JSON Lines",
     )
     options.add_port(parser)
     parser.add_argument("--name", default="testbed", help="the site's name (default: %(default)s)")
@@ -66,8 +82,11 @@ def up(args: argparse.Namespace) -> None:
     with contextlib.ExitStack() as stack:
         folder = args.site or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="vsn-")))
         key = _claim(folder, stack)
+        sources = args.app or (_SCENARIO_APPS if args.scenario else _DEMO_APPS)
+        bundles = [packing.pack(packing.locate(source), key) for source in sources]
         radio = stack.enter_context(air.packet_radio(args, scenario))
-        log = stack.enter_context(playing.run_log(args))
+        log = stack.enter_context(playing.json_lines(args.log))
+        truth = stack.enter_context(playing.json_lines(args.truth))
         url = args.broker or str(stack.enter_context(embedded_broker()))
         settings = {
             "name": args.name,
@@ -84,9 +103,9 @@ def up(args: argparse.Namespace) -> None:
 
         address = stack.enter_context(dashboard(site, port=args.port))
         welcome = f"{_welcome(scenario, folder, site.broker, args.speed)}Dashboard: {address}\n"
-        audience = Audience(lambda: commentary.say(welcome), on_event, commentary.result)
+        audience = Audience(lambda: commentary.say(welcome), on_event, commentary.result, truth)
         testbed = Testbed(scenario, site, args.speed, audience)
-        summary = testbed.play(radio, exit_when_done=args.exit_when_done)
+        summary = testbed.play(bundles, radio, exit_when_done=args.exit_when_done)
     playing.print_summary(args, summary)
 
 
@@ -110,7 +129,7 @@ def _welcome(scenario: Scenario, folder: Path, broker: Broker, speed: float) -> 
         f"{len(scenario.nodes)} nodes are online on {broker}, at {speed:g} times real time. "
         "Ctrl-C stops them.\nFrom another terminal:\n"
         f"  export VSN_SITE={shlex.quote(str(folder.absolute()))}\n"
-        f"  {shlex.quote(str(vsn.absolute()))} submit example:motion --id mine "
-        f"--point={sink.x:g},{sink.y:g} --lifetime 12h\n"
+        f"  {shlex.quote(str(vsn.absolute()))} submit example:presence --id mine "
+        f"--point {sink.x:g},{sink.y:g} --lifetime 12h\n"
         f"  {shlex.quote(str(vsn.absolute()))} results mine\n"
     )

@@ -5,26 +5,28 @@ import logging
 import os
 import resource
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from common.bundles import public_key
 from common.command_line import CommandError
 from common.errors import InputError
+from common.hosting.sandbox import Launcher, Sandbox, unconfined
 from common.loop import Callback, LiveLoop
 from common.mqtt import MqttTransport
 from common.schema import Json
 from common.strict_json import parse_json
 from common.topics import ANY
 from common.transport import Endpoint, Packet, Transport
-from coordinator.client import packing
 from coordinator.core.events import Solved
 from coordinator.planning.problem import Problem
+from coordinator.server.archive.service import keeping_results
 from coordinator.server.connection import connect_coordinator
 from coordinator.server.solver_process import SolverProcess
 from coordinator.server.store import Store
 from coordinator.site.folder import Site
+from emulation.live.hardware import LiveHardware
 from emulation.live.remote_control import RemoteControl
 from emulation.live.shared_connection import SharedConnection
 from emulation.radio.media import medium_for
@@ -32,10 +34,8 @@ from emulation.radio.settings import PacketRadio
 from emulation.runs.playback import Listener, Playback
 from emulation.runs.virtual_site import Connections, Stage, VirtualSite
 from emulation.scenarios.scenario import Scenario
+from emulation.world.cameras import Scenery
 from emulation.world.clocks import ScenarioClock
-from emulation.world.hardware import LiveHardware
-from node_agent.tasks.runner import Launcher, unconfined
-from node_agent.tasks.sandbox import Sandbox
 
 log = logging.getLogger(__name__)
 
@@ -45,7 +45,6 @@ _OPEN_FILES = 8192
 _START_S = 60
 _LAST_RESULTS_S = 0.5
 _SETTLE_S = 0.1
-_EXAMPLES = ("example:motion", "example:thumbnails")
 
 
 @dataclass(frozen=True)
@@ -55,6 +54,8 @@ class Audience:
     on_ready: Callable[[], object]
     on_event: Listener
     on_result: Listener
+    on_truth: Listener
+    """Called on the tasks' own threads."""
 
 
 class _PausingPlanner:
@@ -88,17 +89,23 @@ class Testbed:
         self._ready, self._trouble = False, ""
         self._results = self._result_bytes = 0
 
-    def play(self, radio: PacketRadio | None, *, exit_when_done: bool) -> Json:
-        """Until interrupted, or until the scenario is over. Returns the summary."""
+    def play(
+        self, bundles: Sequence[bytes], radio: PacketRadio | None, *, exit_when_done: bool
+    ) -> Json:
+        """Until interrupted, or until the scenario is over. Returns the summary.
+
+        The scenario's applications run the bundles in turn.
+        """
         _allow_open_files()
         site, loop, key = self._site, self._loop, self._site.signing_key()
         settings = replace(site.settings(), throttled=False)
         settings.timing.rescale(self._clock.speed)
-        bundles = [packing.pack(packing.locate(name), key) for name in _EXAMPLES]
+        scenery = Scenery(self._clock.now, self._audience.on_truth)
 
         with contextlib.ExitStack() as stack:
             caches = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="vsn-nodes-")))
-            hardware_for = LiveHardware(caches, (public_key(key),), _launcher(site))
+            hardware_for = LiveHardware(caches, (public_key(key),), _launcher(site), scenery)
+            stack.enter_context(keeping_results(site, self._clock.now))
             solver = stack.enter_context(contextlib.closing(SolverProcess(loop)))
             planner = _PausingPlanner(solver, self._clock)
             store = stack.enter_context(contextlib.closing(Store()))

@@ -46,7 +46,7 @@ class Scenario(Network):
                 problem = f"{app.id} arrives before {before.id}, which is listed above it"
                 cure = "List applications in order of arrival."
                 raise InputError(problem, cure, place=f"apps[{index}].arrival_s")
-        names = [node.id for node in self.nodes]
+        names = dict.fromkeys(node.id for node in self.nodes)
         for index, fault in enumerate(self.faults):
             for key, name in (("node", fault.node), ("peer", fault.peer)):
                 if name is not None and name not in names:

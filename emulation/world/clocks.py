@@ -3,6 +3,7 @@
 import contextlib
 import heapq
 import math
+import threading
 import time
 from collections.abc import Callable, Iterator
 
@@ -44,26 +45,29 @@ class VirtualLoop(Loop):
 
 
 class ScenarioClock:
-    """Runs at `speed` times wall time, from 0. It starts paused."""
+    """Runs at `speed` times wall time, from 0. It starts paused. Any thread may read it."""
 
     def __init__(self, speed: float) -> None:
         self.speed = speed
         self._paused_at_s = 0.0
         self._resumed_wall_s: float | None = None
+        self._lock = threading.RLock()
 
     def now(self) -> float:
-        if self._resumed_wall_s is None:
-            return self._paused_at_s
-        return self._paused_at_s + (time.monotonic() - self._resumed_wall_s) * self.speed
+        with self._lock:
+            if self._resumed_wall_s is None:
+                return self._paused_at_s
+            return self._paused_at_s + (time.monotonic() - self._resumed_wall_s) * self.speed
 
     def wall_seconds_until(self, when: float) -> float:
         ahead_s = when - self.now()
         return math.inf if ahead_s > 0 and self._resumed_wall_s is None else ahead_s / self.speed
 
     def set_speed(self, speed: float) -> None:
-        if self._resumed_wall_s is not None:
-            self.resume()
-        self.speed = speed
+        with self._lock:
+            if self._resumed_wall_s is not None:
+                self.resume()
+            self.speed = speed
 
     @contextlib.contextmanager
     def held(self) -> Iterator[None]:
@@ -75,7 +79,9 @@ class ScenarioClock:
             self.resume()
 
     def pause(self) -> None:
-        self._paused_at_s, self._resumed_wall_s = self.now(), None
+        with self._lock:
+            self._paused_at_s, self._resumed_wall_s = self.now(), None
 
     def resume(self) -> None:
-        self._paused_at_s, self._resumed_wall_s = self.now(), time.monotonic()
+        with self._lock:
+            self._paused_at_s, self._resumed_wall_s = self.now(), time.monotonic()

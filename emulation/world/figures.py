@@ -39,8 +39,8 @@ class Crowd:
         coats = rng.integers(10, 245, (count, 3)).tolist()
         trousers = rng.integers(10, 90, (count, 3)).tolist()
         self._looks = [
-            (*size_m, tuple(coat), tuple(legs))
-            for size_m, coat, legs in zip(sizes_m, coats, trousers, strict=True)
+            (height_m, width_m, tuple(coat), tuple(legs))
+            for (height_m, width_m), coat, legs in zip(sizes_m, coats, trousers, strict=True)
         ]
 
     def near(self, x: float, y: float, reach_m: float, time_s: float) -> list[Figure]:
