@@ -37,3 +37,47 @@ groups:
         for: 15m
         labels: {severity: warning}
         annotations: {summary: "{{ $labels.node }} will be empty in {{ $value | humanizeDuration }}."}
+      - alert: VsnMeterFailed
+        expr: vsn_node_meter_fault == 1
+        for: 10m
+        labels: {severity: warning}
+        annotations: {summary: "The battery level of {{ $labels.node }} is a guess. `vsn status` says why."}
+      - alert: VsnRadioFailed
+        expr: vsn_node_radio_fault == 1
+        for: 2m
+        labels: {severity: critical}
+        annotations: {summary: "The radio of {{ $labels.node }} has failed. `vsn status` says why."}
+      - alert: VsnApplicationFailing
+        expr: vsn_application_failing == 1
+        for: 5m
+        labels: {severity: critical}
+        annotations: {summary: "{{ $labels.app }} is failing. `vsn status` says why."}
+      - alert: VsnApplicationWarned
+        expr: vsn_application_warnings > 0 unless vsn_application_failing == 1
+        for: 15m
+        labels: {severity: warning}
+        annotations: {summary: "{{ $labels.app }} has warnings. `vsn status` lists them."}
+      - alert: VsnArchiveDown
+        expr: vsn_archive_up == 0 and vsn_coordinator_up == 1
+        for: 2m
+        labels: {severity: critical}
+        annotations: {summary: "The archive is silent or broken, so results are not being kept."}
+      - alert: VsnArchiveNearlyFull
+        expr: vsn_archive_size_bytes > 0.9 * vsn_archive_limit_bytes
+        for: 15m
+        labels: {severity: warning}
+        annotations: {summary: "The archive is near its limit, at which the oldest results go."}
+      - alert: VsnStateIncomplete
+        expr: vsn_state_whole == 0 and vsn_coordinator_up == 1
+        for: 10m
+        labels: {severity: warning}
+        annotations: {summary: "The dashboard lacks part of the site's state, so alerts may be missed."}
+      - alert: VsnNodeCannotSleep
+        expr: vsn_node_sleep_fault == 1
+        for: 15m
+        labels: {severity: warning}
+        annotations: {summary: "{{ $labels.node }} fails to suspend, and so drains its battery faster."}
+      - alert: VsnArchiveDropping
+        expr: increase(vsn_archive_dropped_results_total[1h]) > 0
+        labels: {severity: warning}
+        annotations: {summary: "The archive has dropped results in the last hour."}
