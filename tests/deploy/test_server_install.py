@@ -70,7 +70,8 @@ def test_the_installer_replaces_the_release_and_keeps_its_token(tmp_path):
     ours = {file.locate() for file in project.files}
     for package in ("common", "coordinator", "emulation", "node_agent"):
         assert {path for path in (server.packages / package).rglob("*") if path.is_file()} <= ours
-    assert "vsn-dashboard.service" in (server.root / "asked").read_text()
+    restarts = [f"try-restart vsn-{x}.service" for x in ("coordinator", "broker", "dashboard")]
+    assert (server.root / "asked").read_text().splitlines()[-4:] == ["daemon-reload", *restarts]
     assert (server.root / "etc/systemd/system/vsn-dashboard.service.d/common.conf").exists()
 
     unit = (server.root / "etc/systemd/system/vsn-dashboard.service").read_text()

@@ -4,12 +4,14 @@ import base64
 import csv
 import io
 import json
+import time
 
 import pytest
 from PIL import Image
 
 from tests.support import released
 from tests.support.commands import run
+from tests.support.waiting import until
 from tests.system.upgrading_site import NEW, UpgradingSite
 
 # Both hosts reach the sink only through the relay.
@@ -22,6 +24,12 @@ COUNTER = """
 def run(frames):
     for count, frame in enumerate(frames):
         yield {"count": count, "grey": len(frame.pixels) == frame.width * frame.height}
+"""
+OF_THE_NEW_API = """
+def run(frames, task):
+    for frame in frames:
+        task.state["count"] = task.state.get("count", 0) + 1
+        yield {"count": task.state["count"]}
 """
 
 
@@ -46,11 +54,19 @@ def test_a_site_of_the_release_is_upgraded_one_process_at_a_time(site, release):
     upgrade_the_coordinator(site)
     use_an_old_command_and_an_old_bundle(site, old)
     move_between_old_agents(site)
+    check_dates(site, dated=())
+    check_that_old_agents_are_not_given_the_new_api(site)
 
     upgrade_agent(site, "left")  # a new host, through an old relay, to an old sink
+    check_dates(site, dated=())
+    use_the_new_api_on_the_new_agent(site)
+
     upgrade_agent(site, "sink")  # right is an old host, with a new sink
+    check_dates(site, dated=("motion",))
+
     upgrade_agent(site, "relay")
     upgrade_agent(site, "right")
+    check_dates(site, dated=("motion", "pictures"))
 
     assert site.ask(old, "cancel", "motion", owner="ada")["state"] == "cancelled"
     for log in site.folder.glob("*.log"):
@@ -61,7 +77,7 @@ def build_with_the_release(site, old):
     site.found(old)
     for node, place in NODES.items():
         power = "--sink" if node == "sink" else "--energy-j=360000"
-        site.enrol(old, node, "--at", place, "--bandwidth-bps=100000", power)
+        site.enrol(old, node, "--at", place, "--bandwidth-bps=250000", power)
     site.enrol(old, "spare", "--at", "0,20")
     site.add_owner(old, "ada")
     site.run_server(old)
@@ -130,15 +146,16 @@ def use_an_old_command_and_an_old_bundle(site, old):
     }
     assert "pictures" in site.vsn(old, "status", owner="ada")
     assert site.ask(old, "results", "pictures", "-n", 1, owner="ada")["app"] == "pictures"
-    for sender, name in ((old, "by-old"), (NEW, "by-new")):
-        view = submit(site, sender, site.folder / "old.vsn", name, SEEN_BY_LEFT, owner="ada")
-        assert view["state"] == "running"
-        site.next_result(name)
+    senders = {"by-old": old, "by-new": NEW}
+    for name, sender in senders.items():
+        submit(site, sender, site.folder / "old.vsn", name, SEEN_BY_LEFT, owner="ada")
+    site.next_results(**{name: {"host": "left"} for name in senders})
+    for name, sender in senders.items():
         site.vsn(sender, "cancel", name, owner="ada")
 
 
 def move_between_old_agents(site):
-    """The new host has to fetch a bundle that the release put in the store."""
+    """Neither can hand a task over, and the bundle is one that the release put in the store."""
     [source] = site.status()["apps"]["count"]["hosts"]
     site.vsn(NEW, "node", "drain", source)
     site.next_result("count", host="right" if source == "left" else "left")
@@ -156,18 +173,57 @@ def upgrade_agent(site, node):
     check_energy(before, after)
     assert bundles <= set((site.folder / node).glob("bundles/*"))
     assert after["totals"]["malformed"] == 0
+    assert [after["apps"][name]["warnings"] for name in RUNNING] == [[]] * len(RUNNING)
     for name in NODES:
         counters = after["nodes"][name]["counters"]
         assert not any(count for key, count in counters.items() if "malformed" in key), name
 
 
+def check_dates(site, dated):
+    """Only a new host with a new sink dates a result. Ada reads with the folder she always had."""
+    since_t = time.time()
+    for app, point in (("motion", SEEN_BY_LEFT), ("pictures", SEEN_BY_RIGHT)):
+        live = site.results(app)[-1]
+        assert ("t" in live) == (app in dated), live
+
+        def kept_copy(app=app, live=live):
+            kept = site.kept(app, owner="ada")
+            return [each for each in kept if live.items() <= each.items()]
+
+        result = until(kept_copy, f"{live} in the archive")[-1]
+        assert result.get("dated_on_arrival", False) == (app not in dated), result
+        assert since_t - 30 < result["t"] < time.time() + 1
+        assert f"{result['x']:g},{result['y']:g}" == point
+
+
+def check_that_old_agents_are_not_given_the_new_api(site):
+    source = application(site.folder / "new-api", OF_THE_NEW_API)
+    view = submit(site, NEW, source, "too-new", SEEN_BY_BOTH, owner="ada", status=1)
+    assert (view["reason"], "newer vsn-agent" in view["detail"]) == ("needs", True), view
+
+
+def use_the_new_api_on_the_new_agent(site):
+    """With its only fit host drained, it must wait, and not move to the old agent beside it."""
+    view = submit(site, NEW, site.folder / "new-api", "new-api", SEEN_BY_BOTH, owner="ada")
+    assert view["hosts"] == ["left"]
+    count = site.next_result("new-api")["value"]["count"]
+    site.vsn(NEW, "node", "drain", "left")
+    site.status_when(lambda status: status["apps"]["new-api"]["state"] == "suspended", "a wait")
+    site.next_result("count", host="right")
+    before = len(site.results("new-api"))
+    site.vsn(NEW, "node", "undrain", "left")
+    site.next_result("new-api", host="left")
+    assert site.results("new-api")[before]["value"]["count"] > count
+    site.vsn(NEW, "cancel", "new-api", owner="ada")
+
+
 def check_that_results_flow(site):
     """They reach an old `vsn results` that has run all along, with all that they ever held."""
-    motion = site.next_result("motion", host="left", sink="sink", owner="ada", point=0, format=1)
-    assert motion.keys() >= {"seq", "bytes", "media_type", "value"}
-    picture = site.next_result("pictures", host="right")
-    assert Image.open(io.BytesIO(base64.b64decode(picture["base64"]))).size == (64, 48)
-    assert site.next_result("count")["value"]["grey"] is True
+    motion = {"host": "left", "sink": "sink", "owner": "ada", "point": 0, "format": 1}
+    live = site.next_results(motion=motion, pictures={"host": "right"}, count={})
+    assert live["motion"].keys() >= {"seq", "bytes", "media_type", "value"}
+    assert Image.open(io.BytesIO(base64.b64decode(live["pictures"]["base64"]))).size == (64, 48)
+    assert live["count"]["value"]["grey"] is True
 
 
 def check_energy(before, after):

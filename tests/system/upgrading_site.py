@@ -2,7 +2,6 @@
 
 import json
 import shutil
-import signal
 
 import tomlkit
 
@@ -53,19 +52,20 @@ class UpgradingSite:
         shutil.copytree(self.home / "owners" / name, self.folder / name)
 
     def run_server(self, release):
-        """As the installer does, restart the broker as well as the coordinator."""
-        self.stop("coordinator")
-        if self.broker.process:
-            self.broker.stop()
-        self.broker.start()
+        """An upgrade goes as in the installer: first the coordinator, and then the broker."""
+        upgrading = "coordinator" in self.daemons
+        if upgrading:
+            self.stop("coordinator")
+        else:
+            self.broker.start()
         self.server_release = release
         self._start("coordinator", release, "vsn", "coordinator", "--site", self.home)
-        self.status()
-        self.reload_broker()
-
-    def reload_broker(self):
-        """On a server, systemd does this whenever the broker's files change."""
-        self.broker.process.send_signal(signal.SIGHUP)
+        self.daemons["coordinator"].wait_for("Coordinating")
+        if upgrading:
+            self.status()
+            self.broker.process.terminate()
+            self.broker.process.wait()
+            self.broker.start()
 
     def run_agent(self, release, node):
         self.stop(node)
@@ -83,21 +83,30 @@ class UpgradingSite:
     def status_when(self, condition, what):
         return until(lambda: condition(status := self.status()) and status, what)
 
+    def kept(self, app, **options):
+        lines = self.vsn(NEW, "results", app, "--since=start", "--no-follow", "--json", **options)
+        return [json.loads(line) for line in lines.splitlines()]
+
     def results(self, app):
         lines = self.daemons["follower"].output.split("\n")[:-1]
         found = (json.loads(line) for line in lines if line.startswith("{"))
         return [each for each in found if each["app"] == app]
 
+    def next_results(self, **wanted_by_app):
+        """Of each, the second from now that fits, since the first may be on its way already."""
+        before = {app: len(self.results(app)) for app in wanted_by_app}
+
+        def second(app, wanted):
+            def later():
+                new = self.results(app)[before[app] :]
+                return [each for each in new if wanted.items() <= each.items()][1:]
+
+            return until(later, f"results of {app} with {wanted}")[0]
+
+        return {app: second(app, wanted) for app, wanted in wanted_by_app.items()}
+
     def next_result(self, app, **wanted):
-        """The second from now that fits, since the first may have been on its way already."""
-        before = len(self.results(app))
-
-        def second():
-            return [each for each in self.results(app)[before:] if wanted.items() <= each.items()][
-                1:
-            ]
-
-        return until(second, f"results of {app} with {wanted}")[0]
+        return self.next_results(**{app: wanted})[app]
 
     def stop(self, name):
         if daemon := self.daemons.pop(name, None):
