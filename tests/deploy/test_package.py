@@ -7,6 +7,12 @@ from tests.support import needs
 
 PRIVATE = "usr/share/vsn-agent"
 DEBIAN_NAMES = {"paho": "python3-paho-mqtt"}
+# Imported only by tasks that declare them, and by the child processes of some camera drivers.
+OPTIONAL = {"PIL": "python3-pil", "av": "python3-av", "numpy": "python3-numpy"}
+
+
+def named_in(deb, relation):
+    return {entry.split()[0] for entry in field(deb, relation).split(",")}
 
 
 def imported_by(path):
@@ -31,13 +37,26 @@ def test_it_holds_the_agent_and_nothing_of_the_server(unpacked):
 
 def test_it_depends_on_exactly_the_libraries_that_it_imports(deb, unpacked):
     imported = {name for path in (unpacked / PRIVATE).rglob("*.py") for name in imported_by(path)}
-    libraries = imported - sys.stdlib_module_names - {"common", "node_agent"}
-    depends = {entry.split()[0] for entry in field(deb, "Depends").split(",")}
+    libraries = imported - sys.stdlib_module_names - {"common", "node_agent", *OPTIONAL}
+    depends = named_in(deb, "Depends")
+    assert {*OPTIONAL.values()} <= named_in(deb, "Recommends") | named_in(deb, "Suggests")
     assert {name for name in depends if name.startswith("python3-")} == {
         DEBIAN_NAMES.get(name, f"python3-{name}") for name in libraries
     }
     assert {"bubblewrap", "v4l-utils"} <= depends
     assert field(deb, "Architecture") == "all"
+
+
+def test_the_agent_starts_without_the_optional_libraries(unpacked, tmp_path):
+    script = (
+        f"import sys; sys.modules.update(dict.fromkeys({[*OPTIONAL]}));"
+        f"sys.path.insert(0, '{unpacked / PRIVATE}');"
+        "import node_agent.assembly, node_agent.check, node_agent.cli, node_agent.service;"
+        "from node_agent.drivers.registry import DRIVERS, build;"
+        "[build(kind, {'driver': name}) for kind in DRIVERS for name in DRIVERS[kind]"
+        " if name != 'recording']"
+    )
+    output_of(sys.executable, "-BI", "-c", script, cwd=tmp_path)
 
 
 def test_a_later_change_gives_a_later_version_of_the_projects_release(deb, tmp_path):
