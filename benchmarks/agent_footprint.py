@@ -4,11 +4,13 @@ import argparse
 import base64
 import compileall
 import contextlib
+import os
 import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
+from unittest import mock
 
 import psutil
 import tomlkit
@@ -20,12 +22,14 @@ from coordinator.client import packing
 from coordinator.network.model import Network, Node
 from coordinator.requests import api
 from coordinator.requests.application import App
+from tests.support import footage
 from tests.support.listener import Listener
 from tests.support.real_site import RealSite
 from tests.support.waiting import until
 
 DEPENDENCIES = "import msgpack, nacl.signing, paho.mqtt.client, serial; print(flush=True); input()"
 POINTS = 10
+SETTLE_S = 12  # an agent collects its garbage every 10 s
 MB = 1e6
 
 
@@ -34,6 +38,9 @@ def main() -> None:
     parser.add_argument("--idle-s", type=float, default=120)
     parser.add_argument("--starts", type=int, default=1000)
     parser.add_argument("--no-tls", action="store_true")
+    parser.add_argument(
+        "--beside", type=Path, metavar="CHECKOUT", help="only compare memory with its agent"
+    )
     args = parser.parse_args()
     for package in (common, node_agent):  # as the Debian package does
         compileall.compile_dir(package.__path__[0], quiet=1)
@@ -41,6 +48,9 @@ def main() -> None:
         tempfile.TemporaryDirectory() as folder,
         contextlib.closing(RealSite(Path(folder), tls=not args.no_tls)) as site,
     ):
+        if args.beside:
+            compare(site, args.beside)
+            return
         site.prepare(Network(nodes=(Node(id="n", x=0, y=0, sink=True),)))
         config = site.folder / "n" / "agent.toml"
         config.write_text(tomlkit.dumps(tomlkit.parse(config.read_text()) | {"heartbeat_s": 10}))
@@ -51,6 +61,34 @@ def main() -> None:
         ) as wire:
             idle(agent, wire, args.idle_s)
             churn(agent, site, wire, args.starts)
+
+
+def compare(site: RealSite, checkout: Path) -> None:
+    """Both agents at once, idle and then at the same work. Then this one runs presence too."""
+    for package in ("common", "node_agent"):
+        compileall.compile_dir(checkout / package, quiet=1)
+    places = {"this": 0, "other": 500}
+    calibrated = Node(id="this", x=0, y=0, sink=True, view=footage.VIEW)
+    site.prepare(Network(nodes=(calibrated, Node(id="other", x=500, y=0, sink=True))))
+    site.start(["this"])
+    with mock.patch.dict(os.environ, PYTHONPATH=str(checkout.resolve())):
+        site.start_agent("other")
+    site.daemons["coordinator"].wait_for("online other")
+    agents = [psutil.Process(site.daemons[name].process.pid) for name in places]
+
+    def report(what: str) -> None:
+        time.sleep(SETTLE_S)
+        this, other = (agent.memory_info().rss / MB for agent in agents)
+        print(f"{what:<26} this {this:.2f} MB, other {other:.2f} MB, {this - other:+.2f} MB")
+
+    report("idle")
+    for name, x in places.items():
+        site.submit("example:thumbnails", name, f"{x},9")
+        site.more_results(app=name)
+    report("running thumbnails")
+    site.submit("example:presence", "presence", "0,9")
+    site.more_results(1, app="presence")
+    report("this running presence too")
 
 
 def idle(agent: psutil.Process, wire: Listener, seconds: float) -> None:

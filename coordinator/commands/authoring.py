@@ -18,10 +18,9 @@ _SOURCE_HELP = "a folder with app.toml and app.py, or example:NAME"
 
 
 def register(commands: options.Commands) -> None:
-    if "pack" not in commands.choices:
-        parser = options.add_site_command(commands, "pack", pack)
-        parser.add_argument("source", help=_SOURCE_HELP)
-        parser.add_argument("-o", "--output", type=Path, metavar="FILE", help="default: NAME.vsn")
+    parser = options.add_site_command(commands, "pack", pack)
+    parser.add_argument("source", help=_SOURCE_HELP)
+    parser.add_argument("-o", "--output", type=Path, metavar="FILE", help="default: NAME.vsn")
 
     parser = options.add_command(commands, "try", try_out)
     add = parser.add_argument

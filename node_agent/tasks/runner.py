@@ -10,12 +10,10 @@ from typing import Protocol
 from common.abilities import PILLOW
 from common.hosting.process import HANG_S, TaskError, TaskProcess, setup_of
 from common.hosting.records import Picture
-from common.hosting.sandbox import Launcher, unconfined
+from common.hosting.sandbox import Launcher
 from common.messages import Task
 from node_agent.core.events import Advanced, Exited, Produced
 from node_agent.hardware import Emit
-
-__all__ = ["FrameSource", "Launcher", "ProcessRunner", "unconfined"]
 
 _STOP_CHECK_S = 0.25
 _COPIES_OF_A_PICTURE = 3  # as it is read, unpacked and converted

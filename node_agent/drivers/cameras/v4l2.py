@@ -83,6 +83,9 @@ class V4l2Camera(CameraDriver):
         return wanted.plug_in_s + 5 * wanted.timeout_s + 2 * first_frame_s
 
     def ask_for(self, size: tuple[int, ...]) -> None:
+        wanted = self._settings
+        if size[0] > max(self._asked[0], wanted.width, wanted.largest_width):
+            log.warning("A task asks for pictures %d wide, which is over largest_width.", size[0])
         self._asked = max(size[0], self._asked[0]), max(size[1], self._asked[1])
 
     def pictures(self, stop: threading.Event) -> Generator[Picture, None, None]:
