@@ -13,8 +13,8 @@ from common.loop import LiveLoop, SystemClock
 from common.mqtt import MqttTransport
 from common.schema import Json
 from common.transport import Endpoint, Packet
-from coordinator.client.connection import ASK_AGAIN_S, new_id
-from coordinator.requests.archive import Query, encode_query
+from coordinator.client.connection import ASK_AGAIN_S, explain_trouble, new_id
+from coordinator.requests.archive import GetResults, Query, encode_query
 from coordinator.site.folder import Site
 
 _REFUSED_WAIT_S = 0.5
@@ -65,6 +65,16 @@ class ArchiveClient:
                 raise InputError("the archive refused", str(reply.get("error")))
         raise UnansweredError(why)
 
+    def page(self, query: GetResults, timeout_s: float) -> Json:
+        """Fetched in the compact form, which halves the bytes, and filled out again."""
+        reply = self.ask(replace(query, compact=True), timeout_s)
+        headers = {int(key): header for key, header in reply.pop("headers").items()}
+        reply["entries"] = [
+            headers[entry.pop("header")] | entry if "header" in entry else entry
+            for entry in reply["entries"]
+        ]
+        return reply
+
     def close(self) -> None:
         self._transport.close()
         self._loop.stop()
@@ -80,7 +90,6 @@ class ArchiveClient:
                         if isinstance(reply, dict) and reply.get("serial") == self._serial:
                             return reply
                 elif not self._has_connected:
-                    starter = "`vsn-emu up`" if self._site.config.emulated else "the broker"
-                    raise CommandError(f"{heard}. Check site.toml, and that {starter} is running.")
+                    raise CommandError(explain_trouble(self._site, heard))
             self._has_connected = True
         return None

@@ -5,6 +5,7 @@ import io
 import json
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 
 from common.schema import Json
 from coordinator.client.narration import printable
@@ -79,14 +80,18 @@ def _task(entry: Json) -> tuple[str, str, str]:
 
 
 def _cell(value: object) -> str:
-    """An apostrophe goes before text that a spreadsheet would run, or take for a number or date."""
     if value is None:
         return ""
     if isinstance(value, bool):
         return str(value).upper()
-    if isinstance(value, float) or (isinstance(value, int) and abs(value) < _EXACT_BELOW):
+    if type(value) is float or (type(value) is int and abs(value) < _EXACT_BELOW):
         return repr(value)
-    text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+    return _text(value if isinstance(value, str) else json.dumps(value, ensure_ascii=False))
+
+
+@lru_cache(maxsize=256)
+def _text(text: str) -> str:
+    """An apostrophe goes before what a spreadsheet would run, or take for a number or a date."""
     text = "\n".join(map(printable, text.replace("\r\n", "\n").split("\n")))
     # Where the separator is a semicolon, a spreadsheet splits there in spite of the quotes.
     text = _SEPARATED_FORMULA.sub("'", text)

@@ -84,7 +84,7 @@ class KeptResults:
         since_s = time.monotonic()
         while (left_s := self._stop.left_s) > 0:
             try:
-                return self._archive.ask(query, min(PATIENCE_S, left_s))
+                return self._archive.page(query, min(PATIENCE_S, left_s))
             except UnansweredError as error:
                 if self._stop.when_read and time.monotonic() > since_s + _GIVE_UP_S:
                     raise

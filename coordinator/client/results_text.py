@@ -64,7 +64,9 @@ def tell_entry(entry: Json, *, scenario_time: bool = False) -> list[tuple[str, s
                 return [("missing", printable(f"{rest} ({which})"))]
             case "outage":
                 since = tell_time(entry["since_t"], scenario_time=scenario_time)
-                rest = "the broker held nothing for the archive, so results may be missing"
+                rest = (
+                    "the broker did not hold everything for the archive, so results may be missing"
+                )
                 return [("unheard", f"since {since}: {rest}")]
             case "admit" if "hosts" not in entry:
                 return [("admitted", printable(entry["app"]))]

@@ -55,6 +55,8 @@ class GetResults(AboutAdmission):
     """Leaves out other points' results, and no event."""
     pictures: bool = False
     """Whether results come with their `base64`."""
+    compact: bool = False
+    """Whether what a run's results share is sent once, in `headers`."""
     limit: Annotated[int, between(1, MOST_ENTRIES)] = MOST_ENTRIES
 
 

@@ -75,10 +75,13 @@ class Admissions:
         """The coordinator no longer knows of it."""
         self._end_unannounced(app, self._journal.now, "ended")
 
-    def live(self, app: str | None = None) -> list[sqlite3.Row]:
-        which = "" if app is None else "AND app = :app"
-        query = f"SELECT id, app FROM admissions WHERE ended_t IS NULL {which}"  # noqa: S608
-        return self._db.execute(query, {"app": app}).fetchall()
+    def live(self, app: str) -> list[sqlite3.Row]:
+        query = "SELECT id FROM admissions WHERE app = ? AND ended_t IS NULL"
+        return self._db.execute(query, [app]).fetchall()
+
+    def live_since(self, t: float) -> list[sqlite3.Row]:
+        query = "SELECT id, app FROM admissions WHERE ended_t IS NULL OR ended_t > ?"
+        return self._db.execute(query, [t]).fetchall()
 
     def _of(self, owner: str, app: str) -> list[sqlite3.Row]:
         return self._db.execute(

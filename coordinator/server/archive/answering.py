@@ -5,6 +5,7 @@ So a slow query holds up no result, and a broken file can still be reported.
 
 import contextlib
 import logging
+import os
 import threading
 import time
 from collections.abc import Callable
@@ -22,6 +23,7 @@ from coordinator.server.archive import database, queries
 from coordinator.server.archive.incoming import is_count
 from coordinator.server.archive.journal import members
 from coordinator.server.archive.keeper import PULSE_S
+from coordinator.server.archive.session import mark_topic
 from coordinator.server.throttle import Throttle
 from coordinator.site.folder import ARCHIVE_FILE, Site
 
@@ -35,7 +37,7 @@ _LISTEN_FIRST_S = 0.3
 
 
 class Answerer:
-    """`report` may be called from any thread."""
+    """`report` and `probe` may be called from any thread."""
 
     def __init__(self, site: Site, now: Callable[[], float], instance: str) -> None:
         self.loop = LiveLoop(SystemClock())
@@ -68,6 +70,12 @@ class Answerer:
     def report(self, status: Json) -> None:
         self._status = status
         self.loop.post(self._publish_state)
+
+    def probe(self) -> bytes | None:
+        """Send something for the keeper to find, or None if there is no connection."""
+        payload = encode_json({"format": 1, "probe": os.urandom(6).hex()})
+        sent = self._transport.publish(Packet(mark_topic(self._topics), payload))
+        return payload if sent else None
 
     def _on_connect(self) -> None:
         self._sent = (None, 0)

@@ -53,7 +53,7 @@ _MIGRATIONS = (
     CREATE TABLE summaries (
         admission INTEGER NOT NULL, minute INTEGER NOT NULL, point INTEGER NOT NULL,
         name TEXT NOT NULL, count INTEGER NOT NULL, total REAL, least REAL, most REAL,
-        PRIMARY KEY (admission, minute, point, name)
+        latest REAL, latest_t REAL, PRIMARY KEY (admission, minute, point, name)
     ) WITHOUT ROWID;
     CREATE TABLE energy (
         t REAL NOT NULL, node TEXT NOT NULL, figures TEXT NOT NULL,

@@ -13,7 +13,7 @@ from coordinator.server.archive.journal import members
 LARGEST_MESSAGE_BYTES = 8 * MAX_RESULT_BYTES
 PLACE_KEYS = ("x", "y", "z", "lat", "lon")
 _HEADER_KEYS = ("format", "owner", "app", "point", "host", "run", *PLACE_KEYS)
-_ARCHIVES_KEYS = ("cursor", "event", "earliest_t", "fills_gap")
+_ARCHIVES_KEYS = ("cursor", "header", "event", "earliest_t", "fills_gap")
 _LAST_T = 2**32
 _LARGEST_COUNT = 2**48
 _DEEPEST = 100

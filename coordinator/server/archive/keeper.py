@@ -38,9 +38,10 @@ class Keeper:
     def __init__(self, site: Site, now: Callable[[], float], instance: str) -> None:
         self.loop = LiveLoop(SystemClock())
         self.on_status: Callable[[Json], object] = lambda _: None
+        self.awaited_probe: bytes | None = None
+        """Was put at the end of the broker's queue. If it never comes, the queue was full."""
         self._site, self._now, self._instance = site, now, instance
         self._path = site.folder / ARCHIVE_FILE
-        self._db = database.open_for_writing(self._path)
         self._pending: list[Delivery] = []
         self._arrivals = Arrivals()
         self._caught_up = self._pruning = False
@@ -50,6 +51,7 @@ class Keeper:
     def run(self, **facts: object) -> None:
         """Until the loop is stopped. It first writes the facts, which shows that it can."""
         site, topics = self._site, self._site.topics
+        self._db = database.open_for_writing(self._path)
         with contextlib.closing(self._db):
             self._file = self._path.stat()
             self._writer = Writer(self._db)
@@ -63,17 +65,22 @@ class Keeper:
             )
             with contextlib.closing(self._session):
                 self._pulse()
-                self._session.open(writer.filters(topics), f"{topics.arrivals()}/mark")
+                self._session.open(writer.filters(topics), topics)
                 self.loop.run()
                 self._commit()
 
     def _on_session(self, kept: bool) -> None:  # noqa: FBT001
         self._caught_up = False
-        if not kept and self._listened_t is not None:
-            log.warning("The broker kept no results for the archive while they were apart")
-            self._writer.note_outage(self._listened_t, self._now())
+        if not kept:
+            self._note_outage("had no session for the archive")
             self._listened_t = self._now()
             self._commit()
+
+    def _note_outage(self, cause: str) -> None:
+        self.awaited_probe = None
+        if self._listened_t is not None:
+            log.warning("The broker %s, so results from while they were apart may be lost", cause)
+            self._writer.note_outage(self._listened_t, self._now())
 
     def _on_disconnect(self) -> None:
         self._commit()
@@ -82,7 +89,11 @@ class Keeper:
     def _on_delivery(self, delivery: Delivery) -> None:
         message, now = delivery.message, self._now()
         self._pending.append(delivery)
+        if message.payload == self.awaited_probe:
+            self.awaited_probe = None
         if not self._caught_up and self._session.is_mark(delivery):
+            if self.awaited_probe:
+                self._note_outage("ran out of room for the archive's queue")
             self._caught_up = True
             self._commit()
             self._report()

@@ -35,12 +35,13 @@ def page(db: sqlite3.Connection, admission: sqlite3.Row, query: api.GetResults) 
     low = max(low, query.after or 0)
     high = high if query.before is None else min(high, query.before)
     index, kinds = _KINDS[query.only]
+    header = """'"header":' || e.run""" if query.compact else "header"
     rows = db.cursor()
     rows.row_factory = None
     rows.execute(
-        "SELECT e.id, kind, CASE WHEN t >= ifnull(?4, t) AND t < ifnull(?5, t + 1)"  # noqa: S608
+        "SELECT e.id, kind, e.run, CASE WHEN t >= ifnull(?4, t) AND t < ifnull(?5, t + 1)"  # noqa: S608
         " AND ifnull(point = ?6, 1) THEN"
-        """ '{"cursor":' || e.id || ',' || ifnull(header || ',', '') || body END"""
+        f""" '{{"cursor":' || e.id || ',' || ifnull({header} || ',', '') || body END"""
         f" FROM entries AS e {index} LEFT JOIN runs ON runs.id = e.run"
         f" WHERE e.admission = ?1 AND e.id > ?2 AND e.id < ?3 {kinds}"
         f" ORDER BY e.id {'DESC' if query.newest_first else ''}",
@@ -48,8 +49,8 @@ def page(db: sqlite3.Connection, admission: sqlite3.Row, query: api.GetResults) 
     )
     entries: list[str] = []
     cursor = high if query.newest_first else query.after or 0
-    size, more = 0, False
-    for looked_at, (id_, kind, text) in enumerate(rows):
+    size, more, headers = 0, False, {}
+    for looked_at, (id_, kind, run, text) in enumerate(rows):
         if size >= PAGE_BYTES or len(entries) == query.limit or looked_at == _MOST_LOOKED_AT:
             more = True
             break
@@ -58,9 +59,13 @@ def page(db: sqlite3.Connection, admission: sqlite3.Row, query: api.GetResults) 
             entry = text + _base64(db, id_) if kind == PICTURE and query.pictures else text
             entries.append(entry)
             size += len(entry)
+            if query.compact and run and run not in headers:
+                headers[run] = _header(db, run)
+                size += len(headers[run])
     rows.close()
     listed = "},".join(entries) + "}" if entries else ""
-    return f'"entries":[{listed}],"cursor":{cursor},"more":{str(more).lower()}'
+    shared = f'"headers":{{{",".join(headers.values())}}},' if query.compact else ""
+    return f'{shared}"entries":[{listed}],"cursor":{cursor},"more":{str(more).lower()}'
 
 
 def site_events(db: sqlite3.Connection) -> str:
@@ -70,6 +75,11 @@ def site_events(db: sqlite3.Connection) -> str:
         if (size := size + len(body)) >= PAGE_BYTES:
             break
     return f'"events":[{",".join(reversed(events))}]'
+
+
+def _header(db: sqlite3.Connection, run: int) -> str:
+    (header,) = db.execute("SELECT header FROM runs WHERE id = ?", [run]).fetchone()
+    return f'"{run}":{{{header}}}'
 
 
 def _base64(db: sqlite3.Connection, id_: int) -> str:

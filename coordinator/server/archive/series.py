@@ -20,8 +20,8 @@ MOST_SERIES = 256
 MOST_SAMPLES = 10_000
 _MOST_READ_BYTES = 4_000_000
 
-# A point, a key, a bucket, and of the numbers in it: the mean time, mean, least and most.
-_Sample = tuple[int, str, int, float, float, float, float]
+# A point, a key, a bucket, and of the numbers in it: the mean time, mean, least, most and last.
+_Sample = tuple[int, str, int, float, float, float, float, float]
 
 
 def values(db: sqlite3.Connection, admission: sqlite3.Row, query: api.GetSeries) -> Json:
@@ -48,15 +48,17 @@ def values(db: sqlite3.Connection, admission: sqlite3.Row, query: api.GetSeries)
         minutes = math.ceil((span[2] - span[1] + 1) / buckets)
         bucket_s = minutes * SUMMARY_S
         samples = db.execute(
-            "SELECT point, name, CAST((minute - ?2) / ?4 AS INTEGER) AS bucket,"
-            " (avg(minute) + 0.5) * ?5, sum(total) / sum(count), min(least), max(most)"
-            " FROM summaries WHERE admission = ?1 AND minute BETWEEN ?2 AND ?3"
-            " GROUP BY point, name, bucket ORDER BY point, name, bucket",
+            "SELECT point, name, bucket, min(t, latest_t), mean, low, high, latest FROM ("
+            " SELECT point, name, CAST((minute - ?2) / ?4 AS INTEGER) AS bucket,"
+            " (avg(minute) + 0.5) * ?5 AS t, sum(total) / sum(count) AS mean, min(least) AS low,"
+            " max(most) AS high, max(minute) AS minute, admission FROM summaries"
+            " WHERE admission = ?1 AND minute BETWEEN ?2 AND ?3 GROUP BY point, name, bucket"
+            ") CROSS JOIN summaries USING (admission, minute, point, name) ORDER BY 1, 2, 3",
             (*span, minutes, SUMMARY_S),
         )
-    for point, name, _, t, mean, least, most in samples:
+    for point, name, _, t, mean, *others in samples:
         if (point, name) in series:
-            series[point, name].append([round(t, 3), float(f"{mean:.12g}"), least, most])
+            series[point, name].append([round(t, 3), float(f"{mean:.12g}"), *others])
     return {
         "bucket_s": bucket_s,
         "series": [{"point": p, "key": k, "samples": s} for (p, k), s in series.items() if s],
@@ -101,6 +103,6 @@ def _from_results(rows: list[sqlite3.Row], since_t: float, bucket_s: float) -> I
                 key = (point, name, int((t - since_t) / bucket_s))
                 buckets.setdefault(key, []).append((t, float(cell)))  # type: ignore[arg-type]
     for key, found in sorted(buckets.items()):
-        times, numbers = zip(*found, strict=True)
-        count = len(found)
-        yield *key, sum(times) / count, sum(numbers) / count, min(numbers), max(numbers)
+        times, numbers = zip(*sorted(found, key=lambda each: each[0]), strict=True)
+        count, ends = len(found), (min(numbers), max(numbers), numbers[-1])
+        yield *key, sum(times) / count, sum(numbers) / count, *ends

@@ -19,6 +19,7 @@ log = logging.getLogger(__name__)
 RETRY_S = 2
 _REMIND_S = 600
 _STOP_S = 5
+_PROBE_S = 0.1
 _WARN_OF_DAMAGE_S = 7 * 86_400
 
 
@@ -63,7 +64,8 @@ class _Archive:
             try:
                 self._keeper = Keeper(self._site, self._now, self._instance)
                 self._keeper.on_status = self._on_status
-                if not self._stopped.is_set():
+                self._keeper.awaited_probe = self.answerer.probe()
+                if not self._stopped.wait(_PROBE_S):
                     self._keeper.run(**self._facts)
             except Exception as error:  # noqa: BLE001 - the site goes on without its archive
                 self._on_error(error)

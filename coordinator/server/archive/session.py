@@ -10,10 +10,15 @@ from paho.mqtt import client as paho
 from common.broker import Broker
 from common.loop import Loop
 from common.mqtt import Connection, Tuning
+from common.topics import Topics
 from common.transport import Endpoint, Packet
 
 # Back before the sinks are, since a broker that has restarted may know of no session.
 _EAGER = Tuning(reconnect_waits_s=(0.1, 0.25), kept_session=True)
+
+
+def mark_topic(topics: Topics) -> str:
+    return f"{topics.arrivals()}/mark"
 
 
 class Delivery(NamedTuple):
@@ -44,9 +49,9 @@ class Session(Connection):
         self._salt = os.urandom(6).hex()
         self._mark_topic = ""
 
-    def open(self, filters: Iterable[str], mark_topic: str) -> None:
-        self._mark_topic = mark_topic
-        handlers = dict.fromkeys([*filters, mark_topic], lambda _: None)
+    def open(self, filters: Iterable[str], topics: Topics) -> None:
+        self._mark_topic = mark_topic(topics)
+        handlers = dict.fromkeys([*filters, self._mark_topic], lambda _: None)
         self.start(Endpoint(handlers, self.send_mark, self._listener.on_disconnect))
 
     def send_mark(self) -> None:

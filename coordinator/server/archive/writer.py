@@ -100,9 +100,9 @@ class Writer:
         return None
 
     def note_outage(self, since_t: float, now: float) -> None:
-        """The broker kept nothing for the archive in that time."""
+        """The broker did not hold all that was published in that time."""
         self._journal.now = now
-        for live in self._admissions.live():
+        for live in self._admissions.live_since(since_t):
             event = {"t": now, "event": "outage", "app": live["app"], "since_t": since_t}
             self._journal.add_event(live["id"], event)
 
@@ -145,10 +145,11 @@ class Writer:
                 db.execute("INSERT INTO columns VALUES (?, ?)", (admission, name))
             if is_number(cell):
                 db.execute(
-                    "INSERT INTO summaries VALUES (?1, ?2, ?3, ?4, 1, ?5, ?5, ?5)"
+                    "INSERT INTO summaries VALUES (?1, ?2, ?3, ?4, 1, ?5, ?5, ?5, ?5, ?6)"
                     " ON CONFLICT (admission, minute, point, name) DO UPDATE SET count = count + 1,"
-                    " total = total + ?5, least = min(least, ?5), most = max(most, ?5)",
-                    (admission, minute, result.point, name, float(cell)),  # type: ignore[arg-type]
+                    " total = total + ?5, least = min(least, ?5), most = max(most, ?5),"
+                    " latest = iif(?6 < latest_t, latest, ?5), latest_t = max(latest_t, ?6)",
+                    (admission, minute, result.point, name, float(cell), result.t),  # type: ignore[arg-type]
                 )
 
     def _notice(self, owner: str, notice: Json) -> None:
@@ -157,7 +158,7 @@ class Writer:
         names = (owner, notice["app"], notice.get("event"))
         require(all(isinstance(each, str) and is_name(each) for each in names), "a name is wrong")
         require(is_time(notice.get("t")), "it has no time")
-        notice.pop("cursor", None)
+        notice = {key: notice[key] for key in notice if key not in ("cursor", "header")}
         if admission := self._admissions.take_notice(owner, notice):
             self._runs.take_notice(admission, notice)
 

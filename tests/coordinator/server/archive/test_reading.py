@@ -36,14 +36,15 @@ def test_pages_are_bounded_and_can_be_of_one_kind_or_point(file):
 def test_a_thinned_series_keeps_its_spikes(file, monkeypatch, most_read):
     monkeypatch.setattr(series, "MOST_READ", most_read)
     for seq in range(1200):
-        value = {"in": {"n": 99 if seq == 777 else 1}, "seen": False, "text": "x"}
+        value = {"in": {"n": 99 if seq == 777 else 1}, "seen": seq in (119, 238), "text": "x"}
         file.take(result(seq, T0 + seq, value=value), at=T0 + seq)
     file.take(result(0, T0, point=1, value=4.5))
     found = file.ask("series", app="a", buckets=10)["series"]
     lines = {(each["point"], each["key"]): each["samples"] for each in found}
     assert lines.keys() == {(0, "in.n"), (0, "seen"), (1, "value")}
-    assert [most for *_, most in lines[0, "in.n"]] == [1] * 6 + [99] + [1] * 3
-    assert lines[0, "in.n"][6] == pytest.approx([T0 + 780, (119 + 99) / 120, 1, 99], abs=0.6)
+    assert [each[4] for each in lines[0, "seen"]] == [1] + [0] * 9
+    assert [most for *_, most, _ in lines[0, "in.n"]] == [1] * 6 + [99] + [1] * 3
+    assert lines[0, "in.n"][6] == pytest.approx([T0 + 780, (119 + 99) / 120, 1, 99, 1], abs=0.6)
 
 
 def test_energy_and_events_of_the_site_are_kept(file):

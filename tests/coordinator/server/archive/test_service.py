@@ -2,12 +2,14 @@
 
 import contextlib
 import json
+import re
 import signal
 import sqlite3
 import time
 
 import pytest
 
+from common.errors import InputError
 from coordinator.client.results_archive import ArchiveClient
 from coordinator.requests.archive import GetResults
 from coordinator.server.archive import database, service
@@ -49,12 +51,24 @@ class Rig:
         for topic, payload in messages:
             until(lambda: self.listener.publish(topic, payload), "room to publish")  # noqa: B023
 
+    def restart_broker(self):
+        """It is killed, so it forgets the session."""
+        connections = self.listener.connections
+        self.real.broker.stop()
+        self.real.broker.start()
+        until(lambda: self.listener.connections > connections, "the broker")
+
+    def flush(self):
+        last = b'{"tasks":[]}'
+        self.publish((TOPICS.arrivals(), last))
+        until(lambda: last in [each.payload for each in self.listener.packets], "the broker")
+
     def entries(self, count):
         found, after = [], None
 
         def enough():
             nonlocal after
-            with contextlib.suppress(Exception):
+            with contextlib.suppress(InputError):
                 page = self.client.ask(GetResults(id="q", app="a", after=after), PATIENCE_S)
                 found.extend(page["entries"])
                 after = page["cursor"]
@@ -79,8 +93,7 @@ def test_results_wait_at_the_broker_and_do_not_pass_for_fresh(rig):
         rig.entries(1)
     away_t = time.time()
     rig.publish(*map(result, range(1, 1500)), result(0, away_t - 500, point=1))
-    rig.listener.publish(TOPICS.arrivals(), b'{"tasks":[]}')
-    until(lambda: b'{"tasks":[]}' in [each.payload for each in rig.listener.packets], "the broker")
+    rig.flush()
     with rig.running():
         rig.publish(result(1500))
         first, *waited, dated, fresh = rig.entries(1502)
@@ -93,6 +106,23 @@ def test_results_wait_at_the_broker_and_do_not_pass_for_fresh(rig):
     assert all(first["t"] - 0.01 <= each["earliest_t"] <= away_t < each["t"] for each in waited)
     assert not any("earliest_t" in each for each in (first, dated, fresh))
     assert max(task["late_s"] for task in pulsed()) < 1
+
+
+def test_an_outage_too_long_for_the_broker_is_told(rig):
+    config = rig.real.broker.config
+    config.write_text(
+        re.sub(r"max_queued_messages \d+", "max_queued_messages 50", config.read_text())
+    )
+    rig.restart_broker()
+    with rig.running():
+        rig.publish(result(0))
+        rig.entries(1)
+    rig.publish(*map(result, range(1, 200)))
+    rig.flush()
+    with rig.running():
+        *kept, outage = rig.entries(3)
+    assert 1 < len(kept) < 200
+    assert outage["event"] == "outage"
 
 
 def test_a_full_disk_is_told_and_loses_nothing(rig, monkeypatch, caplog):
@@ -154,10 +184,7 @@ def test_results_are_followed_through_restarts_and_what_is_gone_is_told(rig, tmp
         rig.publish(result(2, now), result(3, now))
         with rig.running():
             until(lambda: len(printed()) == 4, "what waited")
-            connections = rig.listener.connections
-            rig.real.broker.stop()  # killed, so it forgets the session
-            rig.real.broker.start()
-            until(lambda: rig.listener.connections > connections, "the broker")
+            rig.restart_broker()
             follower.wait_for("results may be missing")
             move = notice("move", now, point=0, source="h", target="i")
             rig.publish(result(6, now), move, notice("finish", now + 0.1, state="ended"))
