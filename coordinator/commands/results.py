@@ -9,7 +9,7 @@ from pathlib import Path
 from common.command_line import FAILED, CommandError, duration_s, whole_number
 from common.errors import InputError, suggest
 from common.schema import Json, is_name
-from common.warning import counted
+from common.warning import counted, warn
 from coordinator.client import results_live
 from coordinator.client.connection import Client
 from coordinator.client.results_archive import ArchiveClient, UnansweredError
@@ -191,6 +191,8 @@ def _admissions(
         raise CommandError(f"The archive is broken: {reply['fault']}.")
     if found and not (is_behind and is_live):
         return reply, None if states is None else state or "ended"
+    if "damaged_t" in reply:
+        warn("The archive was damaged and begun again. The operator has the damaged file.")
     if state:
         raise CommandError(f"{app} is {state}, and the archive has no results of it.")
     others = archive.ask(GetAdmissions(id=archive.id), PATIENCE_S)["admissions"]

@@ -6,6 +6,7 @@ Any error ends the keeper. What it had not committed is still the broker's, for 
 import contextlib
 import logging
 import os
+import shutil
 import time
 from collections.abc import Callable
 
@@ -43,14 +44,16 @@ class Keeper:
         self._site, self._now, self._instance = site, now, instance
         self._path = site.folder / ARCHIVE_FILE
         self._pending: list[Delivery] = []
-        self._arrivals = Arrivals()
+        self._arrivals, self._room = Arrivals(), pruning.Room()
+        self._login, self._limits = site.coordinator_login(), site.config.archive
+        self._trouble = ""
         self._caught_up = self._pruning = False
         self._committed_s = self._network_stamp = 0.0
         self._reminded_s = -float(_REMIND_S)
 
     def run(self, **facts: object) -> None:
         """Until the loop is stopped. It first writes the facts, which shows that it can."""
-        site, topics = self._site, self._site.topics
+        topics = self._site.topics
         self._db = database.open_for_writing(self._path)
         with contextlib.closing(self._db):
             self._file = self._path.stat()
@@ -59,10 +62,10 @@ class Keeper:
             self._listened_t: float | None = known.get("listened_t")  # type: ignore[assignment]
             self._dropped = known.get("dropped", 0)
             self._writer.commit(**facts)
-            listener = Listener(self._on_delivery, self._on_session, self._on_disconnect, log.debug)
-            self._session = Session(
-                self.loop, site.coordinator_login(), topics.client_id("archive"), listener
+            listener = Listener(
+                self._on_delivery, self._on_session, self._on_disconnect, self._on_trouble
             )
+            self._session = Session(self.loop, self._login, topics.client_id("archive"), listener)
             with contextlib.closing(self._session):
                 self._pulse()
                 self._session.open(writer.filters(topics), topics)
@@ -70,7 +73,7 @@ class Keeper:
                 self._commit()
 
     def _on_session(self, kept: bool) -> None:  # noqa: FBT001
-        self._caught_up = False
+        self._caught_up, self._trouble = False, ""
         if not kept:
             self._note_outage("had no session for the archive")
             self._listened_t = self._now()
@@ -85,6 +88,10 @@ class Keeper:
     def _on_disconnect(self) -> None:
         self._commit()
         self._caught_up = False
+
+    def _on_trouble(self, trouble: str) -> None:
+        self._trouble = trouble
+        self._report()
 
     def _on_delivery(self, delivery: Delivery) -> None:
         message, now = delivery.message, self._now()
@@ -126,6 +133,11 @@ class Keeper:
         if not os.path.samestat(self._file, self._path.stat()):
             raise OSError("the file was replaced")
         self._take_up_changes()
+        self._limits = self._room.limits(
+            self._site.config.archive,
+            database.used_bytes(self._db) / pruning.MB,
+            shutil.disk_usage(self._site.folder).free / pruning.MB,
+        )
         if self.loop.now() > self._committed_s + _IDLE_COMMIT_S:
             self._commit()
         if not self._pruning:
@@ -141,7 +153,11 @@ class Keeper:
     def _take_up_changes(self) -> None:
         """The coordinator reports a file that cannot be read, and carries on as before."""
         with contextlib.suppress(InputError, OSError):
-            self._site = Site.open(self._site.folder)
+            site = Site.open(self._site.folder)
+            if (site.coordinator_login(), site.topics) != (self._login, self._site.topics):
+                self.loop.stop()
+                return
+            self._site = site
             stamp = (self._site.folder / NETWORK_FILE).stat().st_mtime
             if stamp != self._network_stamp:
                 self._network_stamp = stamp
@@ -152,14 +168,14 @@ class Keeper:
             self._commit()
         until_s, self._pruning = time.monotonic() + _PRUNE_FOR_S, True
         while self._pruning and time.monotonic() < until_s:
-            self._pruning = pruning.prune(self._db, self._site.config.archive, self._now())
+            self._pruning = pruning.prune(self._db, self._limits, self._now())
         if self._pruning:
             self.loop.call_at(self.loop.now() + _PRUNE_FOR_S, self._prune)
 
     def _report(self) -> None:
         if self._pending:
             self._commit()
-        facts, limits = database.facts(self._db), self._site.config.archive
+        facts, limits = database.facts(self._db), self._limits
         (results,) = self._db.execute("SELECT ifnull(sum(results), 0) FROM admissions").fetchone()
         dropped = facts.get("dropped", 0)
         if dropped != self._dropped and self.loop.now() > self._reminded_s + _REMIND_S:
@@ -171,6 +187,13 @@ class Keeper:
                 dropped,
             )
             self._dropped, self._reminded_s = dropped, self.loop.now()
+        if self._trouble and not self._caught_up:
+            facts["warning"] = f"The archive is not receiving. {self._trouble}"
+        elif self._room.held_at_mb:
+            facts["warning"] = (
+                f"The disk has under {pruning.SPARE_MB} MB free, so the archive stays within "
+                f"{limits.max_mb:.0f} MB by dropping its oldest results"
+            )
         self.on_status(
             {key: facts[key] for key in facts.keys() - {"last_id", "listened_t"}}
             | {

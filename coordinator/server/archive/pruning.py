@@ -1,6 +1,7 @@
 """Keeps the file within its limits, by dropping what arrived first, in short steps."""
 
 import sqlite3
+from dataclasses import replace
 
 from coordinator.server.archive import database
 from coordinator.server.archive.database import EVENT, IDS_PER_S, SUMMARY_S
@@ -8,10 +9,27 @@ from coordinator.site.config import ArchiveConfig
 
 MB = 10**6
 DAY_S = 86_400
+SPARE_MB = 200
+_LEAST_HELD_MB = 10
 _MOST_A_STEP = 250
 _EMPTIED_KEPT_A_MB = 20
 """Admissions with nothing left stay on record, so that their owners can be told."""
 _OLDEST = "SELECT id, (SELECT min(id) FROM entries WHERE admission = a.id) FROM admissions AS a"
+
+
+class Room:
+    """Stops the archive short of filling the disk, which would stop the coordinator."""
+
+    def __init__(self) -> None:
+        self.held_at_mb: float | None = None
+
+    def limits(self, limits: ArchiveConfig, used_mb: float, free_mb: float) -> ArchiveConfig:
+        """It holds its size and does not shrink, or whatever else fills the disk would empty it."""
+        if free_mb > 1.1 * SPARE_MB:
+            self.held_at_mb = None
+        elif free_mb < SPARE_MB and self.held_at_mb is None:
+            self.held_at_mb = max(used_mb, _LEAST_HELD_MB)
+        return replace(limits, max_mb=min(limits.max_mb, self.held_at_mb or limits.max_mb))
 
 
 def prune(db: sqlite3.Connection, limits: ArchiveConfig, now: float) -> bool:

@@ -8,6 +8,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 
+from common.errors import InputError
 from common.schema import Json
 from coordinator.server.archive import database
 from coordinator.server.archive.answering import Answerer
@@ -20,6 +21,7 @@ RETRY_S = 2
 _REMIND_S = 600
 _STOP_S = 5
 _PROBE_S = 0.1
+_LOOK_S = 0.5
 _WARN_OF_DAMAGE_S = 7 * 86_400
 
 
@@ -30,51 +32,70 @@ def keeping_results(site: Site, now: Callable[[], float]) -> Iterator[None]:
         with contextlib.suppress(OSError):  # the keeper meets it too, and reports it
             database.set_aside(site.folder / ARCHIVE_FILE, "previous")  # time starts again
     archive = _Archive(site, now)
-    threads = [
-        threading.Thread(target=work, name=name, daemon=True)
-        for name, work in (("archive", archive.keep), ("archive-queries", archive.answerer.run))
-    ]
-    for thread in threads:
-        thread.start()
+    thread = threading.Thread(target=archive.run, name="archive", daemon=True)
+    thread.start()
     try:
         yield
     finally:
         archive.stop()
-        threads[0].join(_STOP_S)
-        _stop(archive.answerer)
-        threads[1].join(_STOP_S)
+        thread.join(_STOP_S)
 
 
 class _Archive:
     def __init__(self, site: Site, now: Callable[[], float]) -> None:
         self._site, self._now, self._instance = site, now, os.urandom(6).hex()
         self._path = site.folder / ARCHIVE_FILE
-        self.answerer = Answerer(site, now, self._instance)
-        self.answerer.on_damage = self._on_damage
         self._stopped = threading.Event()
         self._keeper: Keeper | None = None
         self._facts: Json = {}
         self._status: Json = {}
-        self._fault, self._told_s = "", 0.0
+        self._fault, self._warning, self._told_s = "", "", 0.0
 
-    def keep(self) -> None:
+    def run(self) -> None:
         while not self._stopped.is_set():
-            if not self.answerer.alone.wait(0.1):
-                continue
             try:
-                self._keeper = Keeper(self._site, self._now, self._instance)
-                self._keeper.on_status = self._on_status
-                self._keeper.awaited_probe = self.answerer.probe()
-                if not self._stopped.wait(_PROBE_S):
-                    self._keeper.run(**self._facts)
-            except Exception as error:  # noqa: BLE001 - the site goes on without its archive
-                self._on_error(error)
+                self._serve()
+            except Exception:
+                log.exception("The archive has stopped, and starts again")
                 self._stopped.wait(RETRY_S)
 
     def stop(self) -> None:
         self._stopped.set()
         if self._keeper:
             _stop(self._keeper)
+
+    def _serve(self) -> None:
+        """For as long as the site has this broker and login."""
+        address = self._address()
+        self._answerer = Answerer(self._site, self._now, self._instance)
+        self._answerer.on_damage = self._on_damage
+        self._answering = threading.Thread(target=self._answerer.run, name="queries", daemon=True)
+        self._answering.start()
+        try:
+            while not self._stopped.is_set() and self._answering.is_alive():
+                with contextlib.suppress(InputError):  # the coordinator reports it
+                    if self._address() != address:
+                        return
+                if self._answerer.alone.wait(_LOOK_S):
+                    self._keep()
+        finally:
+            _stop(self._answerer)
+            self._answering.join(_STOP_S)
+
+    def _address(self) -> object:
+        self._site = Site.open(self._site.folder)
+        return self._site.coordinator_login(), self._site.topics
+
+    def _keep(self) -> None:
+        try:
+            self._keeper = Keeper(self._site, self._now, self._instance)
+            self._keeper.on_status = self._on_status
+            self._keeper.awaited_probe = self._answerer.probe()
+            if not self._stopped.wait(_PROBE_S):
+                self._keeper.run(**self._facts)
+        except Exception as error:  # noqa: BLE001 - the site goes on without its archive
+            self._on_error(error)
+            self._stopped.wait(RETRY_S)
 
     def _on_damage(self, error: Exception) -> None:
         def fail() -> None:
@@ -93,7 +114,7 @@ class _Archive:
                 fault,
                 exc_info=None if isinstance(error, OSError | sqlite3.Error) else error,
             )
-        self.answerer.report(self._status | {"state": "broken", "fault": fault})
+        self._answerer.report(self._status | {"state": "broken", "fault": fault})
         if database.is_damage(error):
             with contextlib.suppress(OSError):
                 label = time.strftime("damaged-%Y%m%dT%H%M%SZ", time.gmtime())
@@ -112,8 +133,13 @@ class _Archive:
             status["warning"] = (
                 f"The archive was damaged, and earlier results are in {status['damaged_file']}"
             )
+        if status.get("warning") not in (None, self._warning) and status["state"] == "ok":
+            self._warning = status["warning"]
+            log.warning(self._warning)
+        if self._keeper and not self._answering.is_alive():
+            self._keeper.loop.stop()
         self._status = status
-        self.answerer.report(status)
+        self._answerer.report(status)
 
 
 def _stop(part: Keeper | Answerer) -> None:

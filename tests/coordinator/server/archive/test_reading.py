@@ -99,6 +99,12 @@ def test_the_age_limit_empties_every_table_and_a_live_run_goes_on(file):
     assert [each["seq"] for each in file.entries()] == [1]
 
 
+def test_the_archive_stops_growing_before_the_disk_is_full():
+    room, sizes = pruning.Room(), ((400, 900), (500, 199), (501, 20), (499, 205), (499, 900))
+    limits = [room.limits(ArchiveConfig(), used_mb, free_mb).max_mb for used_mb, free_mb in sizes]
+    assert limits == [2048, 500, 500, 500, 2048]
+
+
 def test_a_copy_of_an_archive_in_use_has_what_was_committed(file, tmp_path):
     file.take(result(0, T0))
     file.writer.commit()

@@ -9,7 +9,9 @@ import time
 
 import pytest
 
+from common.broker import Broker
 from common.errors import InputError
+from common.files import write_atomically
 from coordinator.client.results_archive import ArchiveClient
 from coordinator.requests.archive import GetResults
 from coordinator.server.archive import database, service
@@ -30,9 +32,7 @@ class Rig:
         self.hers = Site.open(real.site.folder / "owners" / "ada")
         watched = (TOPICS.archive_state(), TOPICS.arrivals())
         self.listener = Listener(real.site.coordinator_login(), *watched)
-        self.client = ArchiveClient(self.hers)
         stack.callback(self.listener.close)
-        stack.callback(self.client.close)
 
     @contextlib.contextmanager
     def running(self, state="ok"):
@@ -69,12 +69,13 @@ class Rig:
         def enough():
             nonlocal after
             with contextlib.suppress(InputError):
-                page = self.client.ask(GetResults(id="q", app="a", after=after), PATIENCE_S)
+                page = client.page(GetResults(id="q", app="a", after=after), PATIENCE_S)
                 found.extend(page["entries"])
                 after = page["cursor"]
             return len(found) >= count
 
-        until(enough, f"{count} entries")
+        with contextlib.closing(ArchiveClient(self.hers)) as client:
+            until(enough, f"{count} entries")
         return found
 
 
@@ -143,6 +144,17 @@ def test_a_full_disk_is_told_and_loses_nothing(rig, monkeypatch, caplog):
         full = False
         rig.becomes("ok")
         assert [each["seq"] for each in rig.entries(400)] == list(range(400))
+
+
+def test_a_new_address_is_taken_up(rig, mosquitto):
+    with (
+        keeping_results(rig.site, time.time),
+        contextlib.closing(Listener(Broker.from_url(mosquitto.url), TOPICS.arrivals())) as there,
+    ):
+        rig.becomes("ok")
+        moved = f'name = "site"\nbroker = "{mosquitto.url}"\n'
+        write_atomically(rig.site.folder / "site.toml", moved.encode())
+        until(lambda: there.packets, "a pulse at the new broker")
 
 
 def test_a_damaged_file_is_set_aside_and_told_of(rig):
