@@ -21,12 +21,15 @@ TRACE_READINGS = 1_000_000
 NODES = 5000
 MEASURED_LINKS = 500_000
 LINKS_IN_RANGE = 1_000_000
+NODES_PLACED_BY_SIGNAL = 2000
 APPS = 100_000
 FAULTS = 100_000
 SWEEP_RUNS = 100_000
-SWEEP_RECORDS = 5_000_000
+SWEEP_RECORDS = 2_000_000
 """The nodes and applications of all the scenarios that a sweep holds."""
 WORKERS = 1024
+BOUND_CELLS = 50_000_000
+"""In the largest array that a ceiling on admissions needs."""
 
 
 def require_at_most(count: int, most: int, things: str, cure: str, place: str = "") -> None:

@@ -1,5 +1,6 @@
 """Reads a network file, with the table of links that it may name, or any layout in its place."""
 
+import contextlib
 import re
 from dataclasses import replace
 from pathlib import Path
@@ -37,7 +38,13 @@ def load_layout(path: Path, options: LayoutOptions) -> Layout:
     data = files.read_bytes(path)
     if not _is_document(data, path):
         return table_layout(path, options, data)
-    document = files.parse_document(files.decode_text(data, path), path)
+    try:
+        document = files.parse_document(files.decode_text(data, path), path)
+    except InputError:
+        if path.suffix.lower() not in (".toml", ".json"):  # a table's title may read a = b
+            with contextlib.suppress(InputError):
+                return table_layout(path, options, data)
+        raise
     if options.crs:
         raise InputError("this is a network file, not a layout", "Leave out --crs.", file=path)
     if isinstance(document, dict):

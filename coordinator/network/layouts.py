@@ -114,8 +114,8 @@ def _require_one_decimal_mark(table: Table, numeric: Sequence[str]) -> None:
         table.require_one_decimal_mark([*numeric, *filter(None, map(table.find, placing))])
 
 
-def _likely_meant(table: Table, used: Sequence[str]) -> str:
-    keys = [key for key in node_columns.node_keys() if key not in used]
+def _likely_meant(table: Table, used: list[str]) -> str:
+    keys = [key for key in node_columns.node_keys() if key not in used + table.columns]
     for name in table.columns:
         if name not in used and (close := difflib.get_close_matches(name, keys, 1, 0.75)):
             return f" Should {name!r} be {close[0]!r}?"

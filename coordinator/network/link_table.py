@@ -6,6 +6,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import islice
 from pathlib import Path
 
@@ -98,10 +99,18 @@ class LinkRows:
         if not self._kept and not self._strangers:
             raise InputError("there are no links", SHAPE)
 
+    @cached_property
+    def _told_apart(self) -> set[str]:
+        """Ids that differ only in letter case are two nodes if a row links them."""
+        pairs = ([row.cells[end] for end in self.ends] for row in self.table)
+        return {a.casefold() for a, b in pairs if a != b and a.casefold() == b.casefold()}
+
     def _node(self, written: str) -> str | None:
         if self.names:
             return self.names.find(written)
         name = self._first_spelling.setdefault(written.casefold(), written)
+        if name != written and written.casefold() in self._told_apart:
+            return written
         if name != written:
             warn(f"{written!r} is taken to be the node {name!r}.", file=self.table.file)
         limits.require_at_most(len(self._first_spelling), limits.NODES, "nodes", "Leave some out.")
@@ -132,15 +141,23 @@ def links_in(
     if next(islice(table.body(), limits.MEASURED_LINKS, None), None):
         raise too_many_rows(limits.MEASURED_LINKS)
     rows = LinkRows(table, pdr, rssi, None if ids is None else NodeNames(ids))
-    links, place_of = [], dict[tuple[str, str], str]()
+    kept: dict[tuple[str, str], tuple[MeasuredLink, str, bool]] = {}
     for row in table:
-        if link := rows.link_in(row):
-            if (first := place_of.setdefault((link.src, link.dst), row.place)) != row.place:
-                problem = f"the link from {link.src} to {link.dst} is on {first} too"
+        if not (link := rows.link_in(row)):
+            continue
+        hop = link.src, link.dst
+        exact = hop == tuple(row.cells[end] for end in rows.ends)
+        if hop in kept:
+            _, place, was_exact = kept[hop]
+            if exact == was_exact:
+                problem = f"the link from {link.src} to {link.dst} is on {place} too"
                 raise InputError(problem, "Keep one row for each direction.", place=row.place)
-            links.append(link)
+            loser = Row(place, {}) if exact else row
+            rows.skip(loser, "repeating a link under another spelling of its ids")
+        if exact or hop not in kept:
+            kept[hop] = link, row.place, exact
     rows.account()
-    return tuple(links)
+    return tuple(link for link, _, _ in kept.values())
 
 
 def rssi_column(table: Table, known: Sequence[str]) -> str | None:

@@ -37,6 +37,10 @@ def key_columns(table: Table, keys: Mapping[str, Any]) -> list[KeyColumn]:
         if given[1:]:
             problem = f"the columns {given[0]!r} and {given[1]!r} both give {key}"
             raise InputError(problem, "Keep one.", place=table.place)
+        if kind is tuple and not any(
+            re.match(r"\W*\d", row.cells[n]) for n in given for row in table
+        ):
+            continue  # a column called view is more likely to say "over the pond"
         found += [KeyColumn(name, key, kind, sizes[name]) for name in given]
     return found
 

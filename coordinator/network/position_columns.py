@@ -49,9 +49,7 @@ BOTH = (
 ALTITUDE = _lengths("altitude", "alt", "elevation", "elev", "ele", "gps_altitude")
 CRS = ("crs", "epsg", "srid")
 
-_WITH_UNITS = {
-    name for stem in (*_axis("x"), *_axis("y")) for name in _lengths(stem) if name != stem
-}
+LENGTHS = X | Y | Z | EASTING | NORTHING
 
 
 def has_position(columns: set[str]) -> bool:
@@ -63,4 +61,4 @@ def has_position(columns: set[str]) -> bool:
 
 
 def states_a_unit(column: str) -> bool:
-    return column in _WITH_UNITS
+    return "_" in column and column in LENGTHS and column.rpartition("_")[2] in units.METRES

@@ -1,5 +1,6 @@
 """The positions in a table's rows, as the site's metres, however they were given."""
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -82,13 +83,13 @@ def _horizontal(
     degrees, both = pair(spelt.LAT, spelt.LON), table.find(spelt.BOTH)
     if table.is_map:  # its geometry comes before its properties
         plain, grid = ("x", "y") if table.crs else None, None
-    if (flat := plain or grid) and (projected := _projected(table, rows, flat, crs)):
+    flat = plain or grid or (degrees[::-1] if degrees and crs else None)
+    if flat and (projected := _projected(table, rows, flat, crs)):
         return projected
     if crs:
-        cure = "Leave it out: latitude and longitude are read as WGS 84."
-        raise InputError("there are no eastings and northings", cure, place="--crs")
+        raise InputError("there are no eastings and northings", "Leave it out.", place="--crs")
     if plain:
-        pairs = _lengths(table, rows, plain, spelt.X | spelt.Y)
+        pairs = _lengths(table, rows, plain)
         if not _doubted(table, rows, plain, pairs, has_degrees=bool(degrees)):
             return [*plain], pairs, False
     if degrees:
@@ -109,7 +110,7 @@ def _unplaced_grid(
         cure = "Name it in a column called crs, such as EPSG:32630, or call the columns x and y."
         problem = "eastings cannot be placed from the origin without their reference system"
         raise InputError(problem, cure, place=table.place)
-    pairs = _lengths(table, rows, columns, spelt.EASTING | spelt.NORTHING)
+    pairs = _lengths(table, rows, columns)
     _doubted(table, rows, columns, pairs, has_degrees=False)
     return pairs
 
@@ -125,29 +126,48 @@ def _projected(
         stated = files.read_text(beside, _LONGEST_PRJ).strip()
     if not stated:
         return None
-    table.require_one_decimal_mark(columns)
+    system = projections.system_named(stated)
+    pairs = [(row.number(columns[0]), row.number(columns[1])) for row in rows]
+    if system.unit_m:
+        table.require_one_decimal_mark(columns)
+        if resemble_degrees(pairs, _decimals(rows, columns))[1]:
+            problem = f"these look like degrees, which {stated[:40]} does not count in"
+            raise InputError(problem, "Name no reference system.", place=rows[0].place)
+    elif not table.has_header:
+        problem = "nothing says whether latitude or longitude comes first"
+        raise InputError(problem, "Add a header, such as id,lat,lon.")
 
     def convert(row: Row) -> Pair:
-        system = (named and row.cells[named]) or stated
-        return projections.degrees_from(system)(row.number(columns[0]), row.number(columns[1]))
+        own = projections.system_named((named and row.cells[named]) or stated)
+        return own.to_degrees(*(row.number(name) * _scale(name, own.unit_m) for name in columns))
 
     return [*columns, *filter(None, [named])], _each(rows, convert), True
 
 
-def _lengths(
-    table: Table, rows: Sequence[Row], columns: tuple[str, str], sizes: spelt.Spellings
-) -> list[Pair]:
-    one, other = columns
+def _scale(column: str, unit_m: float | None) -> float:
+    """From the header's unit to the system's. "Feet" means the kind that the system counts in."""
+    if not unit_m or not spelt.states_a_unit(column):
+        return 1
+    ratio = spelt.LENGTHS[column] / unit_m
+    return 1 if math.isclose(ratio, 1, rel_tol=1e-4) else ratio
+
+
+def _decimals(rows: Sequence[Row], columns: Sequence[str]) -> int:
+    return max((angles.decimals_in(row.cells[c]) for row in rows for c in columns), default=0)
+
+
+def _lengths(table: Table, rows: Sequence[Row], columns: tuple[str, str]) -> list[Pair]:
+    (one, other), sizes = columns, spelt.LENGTHS
     if sizes[one] != sizes[other] and not all(map(spelt.states_a_unit, columns)):
         problem = f"only one of {one} and {other} has a unit"
         raise InputError(problem, "Give both theirs.", place=table.place)
     table.require_one_decimal_mark([*columns, *filter(None, [table.find(spelt.Z)])])
-    return [(_metres(row, one, sizes), _metres(row, other, sizes)) for row in rows]
+    return [(_metres(row, one), _metres(row, other)) for row in rows]
 
 
-def _metres(row: Row, column: str, sizes: spelt.Spellings) -> float:
-    number = row.number(column)
-    return number if sizes[column] == 1 else round(number * sizes[column], 6)
+def _metres(row: Row, column: str) -> float:
+    number, size = row.number(column), spelt.LENGTHS[column]
+    return number if size == 1 else round(number * size, 6)
 
 
 def _doubted(
@@ -161,8 +181,7 @@ def _doubted(
     """Whether to turn to the table's latitude and longitude, of which these seem to be a copy."""
     if any(map(spelt.states_a_unit, columns)):
         return False
-    decimals = max((angles.decimals_in(row.cells[c]) for row in rows for c in columns), default=0)
-    maybe, surely = resemble_degrees(pairs, decimals)
+    maybe, surely = resemble_degrees(pairs, _decimals(rows, columns))
     if maybe and has_degrees:
         return True
     problem = f"positions such as {pairs[0][0]}, {pairs[0][1]} look like degrees" if maybe else ""
@@ -201,7 +220,7 @@ def _heights(
         return [altitude] if altitude else [], [() for _ in rows]
     table.require_one_decimal_mark([z])
     heights: list[tuple[float, ...]] = [
-        (_metres(row, z, spelt.Z),) if row.cells[z] or "height" not in z else () for row in rows
+        (_metres(row, z),) if row.cells[z] or "height" not in z else () for row in rows
     ]
     lowest = min((height[0] for height in heights if height), default=0)
     if from_a_map and lowest > _TALLER_THAN_A_MAST_M:

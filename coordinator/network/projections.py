@@ -4,6 +4,7 @@ import math
 import warnings
 from collections.abc import Callable
 from functools import lru_cache
+from typing import NamedTuple
 
 from common.errors import InputError
 
@@ -11,12 +12,17 @@ _WGS_84 = "EPSG:4326"
 _BEYOND_ITS_AREA_DEG = 3  # a grid is often used a little outside its zone
 _CURE = "Give its EPSG code, such as EPSG:32630 for UTM zone 30 north."
 
-ToDegrees = Callable[[float, float], tuple[float, float]]
+
+class System(NamedTuple):
+    """`to_degrees` turns easting and northing, in its own unit, into latitude and longitude."""
+
+    to_degrees: Callable[[float, float], tuple[float, float]]
+    unit_m: float | None
+    """None if it counts in degrees."""
 
 
 @lru_cache(maxsize=16)
-def degrees_from(crs: str) -> ToDegrees:
-    """From easting and northing, in the system's own unit, to latitude and longitude."""
+def system_named(crs: str) -> System:
     import pyproj  # noqa: PLC0415 - slow to load
 
     try:
@@ -36,7 +42,8 @@ def degrees_from(crs: str) -> ToDegrees:
             raise InputError(problem, "Check the system, and that the columns are not swapped.")
         return lat, lon
 
-    return convert
+    unit_m = system.axis_info[0].unit_conversion_factor if system.is_projected else None
+    return System(convert, unit_m)
 
 
 def _within(bounds: tuple[float, float, float, float], lat: float, lon: float) -> bool:

@@ -4,6 +4,8 @@ import argparse
 from dataclasses import asdict
 from typing import Any, get_args
 
+from common import limits
+from common.command_line import up_to
 from common.physics import Costs
 from coordinator.commands import options
 from coordinator.planning.rules import Rules, Solver
@@ -16,7 +18,7 @@ def register(commands: options.Commands) -> None:
     parser = options.add_command(commands, "figures", figures)
     parser.add_argument(
         "--instances",
-        type=sweeping.count,
+        type=up_to(limits.SWEEP_RUNS, 1),
         default=20,
         metavar="N",
         help="seeds 1 to N at each point; the paper has 100 (default: %(default)s)",

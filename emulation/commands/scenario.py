@@ -164,7 +164,8 @@ def _site(args: argparse.Namespace, radio: RadioModel) -> Network:
         from emulation.scenarios.placement import place_by_signal  # noqa: PLC0415 - SciPy is slow to load
 
         links = read_trace(args.links, None, args.channel).first
-        site = Network(origin=args.origin, nodes=tuple(place_by_signal(links, radio)))
+        with in_file(args.links):
+            site = Network(origin=args.origin, nodes=tuple(place_by_signal(links, radio)))
     if range_m := args.sensing_range_m:
         if any(node.sensing_range_m not in (range_m, Node.sensing_range_m) for node in site.nodes):
             warn("--sensing-range-m replaces the layout's own ranges.")

@@ -1,12 +1,14 @@
 """`vsn-emu sweep`."""
 
 import argparse
+import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import fields
 from pathlib import Path
 from typing import Any, NamedTuple, get_args
 
+from common import limits
 from common.command_line import duration_s, positive_number
 from common.errors import InputError
 from coordinator.commands import options
@@ -17,7 +19,6 @@ from emulation.scenarios.generator import Mix, Spread, Workload
 from emulation.scenarios.scenario import Scenario, load_scenario
 
 _DEFAULT_SEEDS = "1-20"
-_MOST_SEEDS = 100_000
 
 
 class _Axis(NamedTuple):
@@ -74,10 +75,11 @@ def sweep(args: argparse.Namespace) -> None:
     instances: Mapping[str, Seed | Scenario]
     if args.scenarios:
         _refuse_generator_options(args, given)
-        instances = {str(path): load_scenario(path) for path in args.scenarios}
+        instances = _loaded(args.scenarios)
     else:
         instances = sweeping.seeded(args, args.seeds or seeds(_DEFAULT_SEEDS))
         axes = _WORKLOAD_DEFAULTS | axes
+    sweeping.require_few_runs(math.prod(map(len, axes.values())))
     settings = settings_from(axes)
     if "horizon_s" in given and not any(each.horizon_s for each in settings):
         cure = "Add one that does with --policies."
@@ -91,11 +93,21 @@ def seeds(text: str) -> list[int]:
     for part in text.split(","):
         match = re.fullmatch(r"\s*(\d{1,15})(?:-(\d{1,15}))?\s*", part)
         span = range(int(match[1]), int(match[2] or match[1]) + 1) if match else range(0)
-        if not 0 < len(span) <= _MOST_SEEDS:
-            problem = f"{part!r} is not a seed, or a range of up to {_MOST_SEEDS:,}"
+        if not 0 < len(span) <= limits.SWEEP_RUNS:
+            problem = f"{part!r} is not a seed, or a range of up to {limits.SWEEP_RUNS:,}"
             raise argparse.ArgumentTypeError(f"{problem}. Write 1-20, or 3,5,10-12.")
         numbers += span
+        if len(numbers) > limits.SWEEP_RUNS:
+            raise argparse.ArgumentTypeError(f"more seeds than the limit of {limits.SWEEP_RUNS:,}")
     return numbers
+
+
+def _loaded(paths: Sequence[Path]) -> dict[str, Scenario]:
+    scenarios, records = {}, 0
+    for path in paths:
+        scenario = scenarios[str(path)] = load_scenario(path)
+        sweeping.require_few_records(records := records + len(scenario.nodes) + len(scenario.apps))
+    return scenarios
 
 
 def _refuse_generator_options(args: argparse.Namespace, given: Mapping[str, object]) -> None:

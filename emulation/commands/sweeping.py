@@ -8,11 +8,12 @@ from functools import partial
 from pathlib import Path
 from typing import TypeVar, get_args
 
-from common import files
-from common.command_line import CommandError, duration_s, whole_number
+from common import files, limits
+from common.command_line import CommandError, duration_s, energy_j, up_to, whole_number
 from common.errors import suggest
 from coordinator.commands import options
 from coordinator.planning.rules import Rules
+from emulation.commands.bound import require_boundable
 from emulation.experiments.archive import open_archive
 from emulation.experiments.dask_workers import work_on_dask
 from emulation.experiments.grid import Seed, Setting, runs_of
@@ -31,7 +32,7 @@ _MOST_JOULES = 1e9
 
 def add_options(parser: argparse.ArgumentParser, folder: str) -> None:
     parser.add_argument("--nodes", type=whole_number, help=f"default: {generator.PAPER_NODES}")
-    parser.add_argument("--apps", type=whole_number, help=f"default: {generator.PAPER_APPS}")
+    parser.add_argument("--apps", type=up_to(limits.APPS), help=f"default: {generator.PAPER_APPS}")
     parser.add_argument(
         "--time-limit",
         type=duration_s,
@@ -58,7 +59,9 @@ def add_options(parser: argparse.ArgumentParser, folder: str) -> None:
     )
     output.add_argument("--json", action="store_true", help="print JSON and nothing else")
     where = parser.add_argument_group("workers").add_mutually_exclusive_group()
-    where.add_argument("--workers", type=count, metavar="N", help="default: one for each core")
+    where.add_argument(
+        "--workers", type=up_to(limits.WORKERS, 1), metavar="N", help="default: one for each core"
+    )
     where.add_argument("--scheduler", metavar="ADDRESS", help="of a Dask cluster to run on")
 
 
@@ -74,7 +77,11 @@ def carry_out(
     settings: Sequence[Setting],
     plots: Plots,
 ) -> None:
+    _require_a_modest_grid(instances, settings)
     runs = list(runs_of(instances, settings, options.rules_from(args, Rules())))
+    if args.bound:
+        for scenario in {run.bound_key: run.scenario for run in runs}.values():
+            require_boundable(scenario)
     workers = (
         partial(work_on_dask, args.scheduler)
         if args.scheduler
@@ -99,6 +106,26 @@ def carry_out(
             f"{sweep.failures} of {sweep.total} failed, and are left out. "
             "Repeat the command to try those again."
         )
+
+
+def require_few_runs(count: int) -> None:
+    cure = "Give fewer seeds or settings; several sweeps can share one --output."
+    limits.require_at_most(count, limits.SWEEP_RUNS, "runs", cure)
+
+
+def _require_a_modest_grid(
+    instances: Mapping[str, Seed | Scenario], settings: Sequence[Setting]
+) -> None:
+    """Every scenario is drawn, and held, before the first run starts."""
+    require_few_runs(len(instances) * len(settings))
+    workloads = len({(each.load, each.points, each.demands) for each in settings})
+    drawn = sum(each.nodes + each.apps for each in instances.values() if isinstance(each, Seed))
+    require_few_records(drawn * workloads)
+
+
+def require_few_records(count: int) -> None:
+    cure = "Give fewer or smaller scenarios; several sweeps can share one --output."
+    limits.require_at_most(count, limits.SWEEP_RECORDS, "nodes and applications in all", cure)
 
 
 def _report(args: argparse.Namespace, results: Sequence[Result], plots: Plots) -> None:
@@ -137,13 +164,7 @@ def one_of(choices: Sequence[str]) -> Callable[[str], str]:
 
 
 def joules(text: str) -> float:
-    with contextlib.suppress(ValueError):
-        if 0 <= float(text) <= _MOST_JOULES:
-            return float(text)
+    with contextlib.suppress(argparse.ArgumentTypeError):
+        if (cost_j := energy_j(text)) <= _MOST_JOULES:
+            return cost_j
     raise argparse.ArgumentTypeError(f"{text!r} is not a cost in joules. Write 1,10,100,1000.")
-
-
-def count(text: str) -> int:
-    if not text.isdecimal() or int(text) == 0:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number above 0")
-    return int(text)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.sparse.csgraph import shortest_path
 
+from common import limits
 from common.physics import RadioModel
 from coordinator.network.model import MeasuredLink, Node
 
@@ -13,6 +14,8 @@ from coordinator.network.model import MeasuredLink, Node
 def place_by_signal(links: Sequence[MeasuredLink], radio: RadioModel) -> list[Node]:
     """Classical scaling of the distances that path loss suggests. They serve only for coverage."""
     names = sorted({name for link in links for name in (link.src, link.dst)}, key=_naturally)
+    most = limits.NODES_PLACED_BY_SIGNAL
+    limits.require_at_most(len(names), most, "nodes with no position", "Give a --layout.")
     numbers = {name: number for number, name in enumerate(names)}
     heard_m = np.zeros((len(names), len(names)))
     for link in links:

@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
@@ -25,6 +26,7 @@ _BLANK = ' \xa0\t,;|"'
 _SHEET_ROWS = 1_048_576  # a spreadsheet may save all of them, though they are empty
 _MOST_LINES_IN_A_CELL = 50
 _UTF_8_LETTER = re.compile(rb"[\xc2-\xc5][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}")
+_FILLED_LINE = re.compile(f"^[{_BLANK}]*+[^#\\n]", re.MULTILINE)
 _NOT_ASCII = re.compile(r"\w{0,20}[^\x00-\x7f]\w{0,20}")
 
 _Line = tuple[int, str]
@@ -51,11 +53,9 @@ def table_in(
     """What is above the header is a title."""
     _require_few_lines(text, most_rows)
     top = list(islice(filter(_holds_something, _lines(text)), TITLE_LINES))
-    for number, line in top:
-        for separator in _SEPARATORS:
-            if is_header({column_name(cell) for cell in _split(line, separator)}):
-                header = _split(line, separator)
-                return _table(text, path, (number, header), separator, most_rows)
+    if found := _header(top, is_header):
+        number, header, separator = found
+        return _table(text, path, (number, header), separator, most_rows)
     for position, (number, line) in enumerate(top):
         for separator in _SEPARATORS:
             first = _split(line.replace("\N{MINUS SIGN}", "-"), separator)
@@ -63,8 +63,29 @@ def table_in(
             if columns and all(map(NUMBER.fullmatch, first[1:])):
                 if not all(_is_title(above, separator) for _, above in top[:position]):
                     return None
-                return _table(text, path, (number - 1, columns), separator, most_rows)
+                table = _table(text, path, (number - 1, columns), separator, most_rows)
+                return replace(table, has_header=False)
     return None
+
+
+def _header(top: Sequence[_Line], is_header: IsHeader) -> tuple[int, list[str], str] | None:
+    """A title such as "Camera coordinates" may pass for one, but has no row of numbers under it."""
+    found = [
+        (number, cells, separator, following)
+        for (number, line), (_, following) in zip(top, [*top[1:], (0, "")], strict=False)
+        for separator in _SEPARATORS
+        if is_header(set(map(column_name, cells := _split(line, separator))))
+    ]
+    found.sort(key=lambda each: each[2] == " ")
+    for number, cells, separator, following in found:
+        below = _split(following, separator)
+        if (
+            below[1:]
+            and re.search(r"\d", following)
+            and not is_header(set(map(column_name, below)))
+        ):
+            return (number, cells, separator) if cells != found[0][1] else found[0][:3]
+    return found[0][:3] if found else None
 
 
 def _table(
@@ -95,6 +116,10 @@ def _table(
 def _require_few_lines(text: str, most_rows: int) -> None:
     if text.count("\n") > most_rows + _SHEET_ROWS:
         raise too_many_rows(most_rows)
+    if text.count("\n") > most_rows + TITLE_LINES:  # or the limit would be met only after much work
+        filled = islice(_FILLED_LINE.finditer(text), most_rows + TITLE_LINES, None)
+        if next(filled, None):
+            raise too_many_rows(most_rows)
     if "\0" in text:
         raise InputError("this is not a text file", "Save the table as CSV or .xlsx.")
 
@@ -135,12 +160,12 @@ def _record(line: str, rest: Iterator[_Line], separator: str, number: int) -> li
     if '"' not in line:
         return _split(line, separator)
     for _ in range(_MOST_LINES_IN_A_CELL):
-        cells = _untrimmed(line + "\n", separator)
-        if not (cells and cells[-1].endswith("\n")):
+        *cells, last = _untrimmed(f"{line}{separator}end", separator)
+        if last == "end":  # an open quote would have swallowed it
             return trimmed(cells)
         following = next(rest, None)
         # A whole row inside the quotes is more likely the victim of a stray one.
-        if not following or _is_a_row(following[1].split('"')[0], separator, len(cells)):
+        if not following or _is_a_row(following[1].split('"')[0], separator, len(cells) + 1):
             break
         line += "\n" + following[1]
     raise InputError("a quote is never closed", "Close it or remove it.", place=f"line {number}")

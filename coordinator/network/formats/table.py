@@ -83,6 +83,7 @@ class Table:
     written: Sequence[str]
     body: Callable[[], Iterable[Cells]]
     separator: str = ""
+    has_header: bool = True
     is_map: bool = False
     crs: str | None = None
     """Of the columns x and y, where the file itself says."""

@@ -66,7 +66,8 @@ def table_in(
     if others:
         warn(f"read the sheet {name!r}, and not {some_of(each for each, _ in others)}.", file=path)
     width = max((len(values) for _, values in rows), default=0)
-    return Table(path, place, [*header, *[""] * (width - len(header))], lambda: rows)
+    padded = [*header, *[""] * (width - len(header))]
+    return Table(path, place, padded, lambda: rows, has_header=above > 0)
 
 
 def _check(members: Mapping[str, bytes], path: Path) -> None:

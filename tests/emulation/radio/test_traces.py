@@ -4,6 +4,7 @@ import json
 import pytest
 
 from common.errors import InputError
+from common.warning import collected
 from emulation.cli import main
 from emulation.radio.traces import read_trace
 from emulation.scenarios.scenario import load_scenario
@@ -69,3 +70,13 @@ def test_a_real_trace_without_positions_makes_a_scenario_that_plays(tmp_path, ca
     assert summary["completed"] == 2
     assert summary["transmissions"] > summary["frames"] / 2
     assert summary["delivery_ratio"] > 0.9
+
+
+def test_rows_that_give_no_link_are_skipped_and_counted(tmp_path):
+    with collected() as said:
+        trace = read_trace(written(tmp_path, K7 + "2020-01-01T00:04:00,1,1,26,0,1,100\n" * 2), None)
+    assert trace == read_trace(written(tmp_path), None)
+    assert [line.partition("skipped ")[2] for line in said] == [
+        "1 row lacking a src, a dst or a pdr. The first is line 7.",
+        "2 rows linking a node to itself. The first is line 8.",
+    ]
