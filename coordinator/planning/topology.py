@@ -1,16 +1,16 @@
 """Who can hear whom, which links conflict, and who sees a point."""
 
-import math
 from collections.abc import Callable, Container, Iterable, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
 from coordinator.network import coverage
 from coordinator.network.model import Network
-from coordinator.network.survey import Survey, loss_db
+from coordinator.network.survey import Survey
+from coordinator.planning.distances import Distances
 from coordinator.planning.shortlist import FAINT_DB, shortlist
 
 Hop = tuple[str, str]
@@ -35,11 +35,7 @@ class Link:
 
 
 class Topology:
-    """What follows from a network's geometry and its measured links. Get one from `topology_of`.
-
-    `apart_m[sender, receiver]` is a distance. For surveyed nodes it is the distance that would
-    give their measured loss, and infinite if the one never heard the other.
-    """
+    """What follows from a network's geometry and its measured links. Get one from `topology_of`."""
 
     def __init__(self, network: Network, learned: Learned = ()) -> None:
         self.network = network
@@ -47,26 +43,43 @@ class Topology:
         self.learned = learned
         self.nodes = {node.id: node for node in network.nodes}
         self.sinks = frozenset(node.id for node in network.nodes if node.sink)
+        self._sensing_ranges_m = np.array([node.sensing_range_m for node in network.nodes])
 
         self._numbers = {name: number for number, name in enumerate(self.nodes)}
         survey, radio = Survey(network.links), network.radio
-        self.apart_m = self._distances_m(survey)
-        success = self._chances(survey)
-        ends = [(self._numbers[sender], self._numbers[receiver]) for sender, receiver in success]
-        self.senders, self.receivers = np.array(ends, dtype=int).reshape(-1, 2).T
-        surveyed = np.array([survey.covers(*hop) for hop in success], dtype=bool)
-        reaches_m = np.where(surveyed, radio.range_m, self.apart_m[self.senders, self.receivers])
-        self.disturbs_within_m = reaches_m * radio.interference_ratio
+        self.distances = Distances(network, survey)
+        self._success = self._chances(survey)
+        ends = np.array([self._numbers[end] for hop in self._success for end in hop], dtype=int)
+        self.senders, self.receivers = ends.reshape(-1, 2).T.copy()
+        surveyed = self.distances.surveyed[self.senders] & self.distances.surveyed[self.receivers]
+        lengths_m = self.distances.straight_m(self.senders, self.receivers)
+        self._reaches_m = np.where(surveyed, radio.range_m, lengths_m)
+        self.disturbs_within_m = self._reaches_m * radio.interference_ratio
 
-        lossy = dict(learned)
-        self.links = [
-            self._link(index, hop, reach_m, max(1 / success[hop], lossy.get(hop, 1)))
-            for index, (hop, reach_m) in enumerate(zip(success, reaches_m.tolist(), strict=True))
+        self._senders_to: dict[str, list[str]] = {name: [] for name in self.nodes}
+        for sender, receiver in self._success:
+            self._senders_to[receiver].append(sender)
+
+    @cached_property
+    def links(self) -> list[Link]:
+        """Made on first use: drawing a scenario asks only who reaches a sink, again and again."""
+        lossy = dict(self.learned)
+        hops = zip(self._success.items(), self._reaches_m.tolist(), strict=True)
+        return [
+            self._link(index, hop, reach_m, max(1 / chance, lossy.get(hop, 1)))
+            for index, ((hop, chance), reach_m) in enumerate(hops)
         ]
-        self.link_between = {(link.sender, link.receiver): link for link in self.links}
-        self.links_into: dict[str, list[Link]] = {name: [] for name in self.nodes}
-        for link in self.links:
-            self.links_into[link.receiver].append(link)
+
+    @cached_property
+    def link_between(self) -> dict[Hop, Link]:
+        return dict(zip(self._success, self.links, strict=True))
+
+    @cached_property
+    def links_into(self) -> dict[str, list[Link]]:
+        return {
+            receiver: [self.link_between[sender, receiver] for sender in senders]
+            for receiver, senders in self._senders_to.items()
+        }
 
     def __reduce__(self) -> tuple[Callable[..., "Topology"], tuple[Network, Learned]]:
         """Send a solver process only the network: it keeps the topology between solves."""
@@ -77,7 +90,10 @@ class Topology:
         if (place := tuple(point)) not in self._covering:
             if len(self._covering) >= _MOST_POINTS_KEPT:
                 self._covering.clear()
-            self._covering[place] = [name for name in self.nodes if self.covers(name, point)]
+            x, y, _ = self.distances.axes
+            near = np.maximum(abs(x - point[0]), abs(y - point[1])) <= self._sensing_ranges_m
+            nodes = (self.network.nodes[number] for number in np.flatnonzero(near).tolist())
+            self._covering[place] = [node.id for node in nodes if coverage.covers(node, point)]
         return self._covering[place]
 
     def covers(self, node: str, point: Sequence[float]) -> bool:
@@ -88,11 +104,11 @@ class Topology:
 
     def conflicts(self, link: Link) -> NDArray[np.bool_]:
         """For each link, whether it cannot be used while this one is. True for the link itself."""
-        i, h = self.senders[link.index], self.receivers[link.index]
+        i, h = self._numbers[link.sender], self._numbers[link.receiver]
         touches = np.zeros(len(self.nodes), dtype=bool)
         touches[[i, h]] = True
-        jammed = self.apart_m[i] < self.disturbs_within_m[link.index]
-        jamming = self.apart_m[self.senders, h] < self.disturbs_within_m
+        jammed = self.distances.from_sender_m(i) < self.disturbs_within_m[link.index]
+        jamming = self.distances.to_receiver_m(h)[self.senders] < self.disturbs_within_m
         conflicting: NDArray[np.bool_] = (
             touches[self.senders] | (touches | jammed)[self.receivers] | jamming
         )
@@ -104,38 +120,38 @@ class Topology:
         reached = allowed & self.sinks
         frontier = list(reached)
         while frontier:
-            for link in self.links_into[frontier.pop()]:
-                open_ = (link.sender, link.receiver) not in avoiding
-                if open_ and link.sender in allowed and link.sender not in reached:
-                    reached.add(link.sender)
-                    frontier.append(link.sender)
+            receiver = frontier.pop()
+            for sender in self._senders_to[receiver]:
+                if (
+                    sender in allowed
+                    and sender not in reached
+                    and (sender, receiver) not in avoiding
+                ):
+                    reached.add(sender)
+                    frontier.append(sender)
         return reached
-
-    def _distances_m(self, survey: Survey) -> NDArray[np.float64]:
-        nodes, numbers, radio = self.nodes, self._numbers, self.network.radio
-        positions = np.array([node.position for node in nodes.values()], dtype=float).reshape(-1, 3)
-        apart_m: NDArray[np.float64] = np.linalg.norm(positions[:, np.newaxis] - positions, axis=-1)
-        surveyed = [numbers[name] for name in survey.nodes]
-        apart_m[np.ix_(surveyed, surveyed)] = math.inf
-        np.fill_diagonal(apart_m, 0)
-        for (sender, receiver), link in survey.heard.items():
-            loss = loss_db(link, nodes[sender], nodes[receiver], radio)
-            apart_m[numbers[sender], numbers[receiver]] = radio.length_m(loss)
-        return apart_m
 
     def _chances(self, survey: Survey) -> dict[Hop, float]:
         """The links, in the nodes' order, each with the chance that a transmission succeeds."""
-        names, numbers = list(self.nodes), self._numbers
-        near = np.argwhere(self.apart_m < self.network.radio.range_m).tolist()
-        in_range = ((names[i], names[h]) for i, h in near if i != h)
-        success = {hop: 1.0 for hop in in_range if not survey.covers(*hop)}
+        names, numbers, radio = list(self.nodes), self._numbers, self.network.radio
+
+        def hops(senders: NDArray[np.intp], receivers: NDArray[np.intp]) -> list[Hop]:
+            ends = zip(senders.tolist(), receivers.tolist(), strict=True)
+            return [(names[sender], names[receiver]) for sender, receiver in ends]
+
+        distances = self.distances
+        in_range = distances.unsurveyed_within(radio.range_m)
+        success = dict.fromkeys(hops(*in_range), 1.0)
         success |= {hop: survey.success(hop) for hop in survey.heard}
         success = {hop: chance for hop, chance in success.items() if hop[0] not in self.sinks}
         if not survey.nodes:
             return success
-        radio = self.network.radio
         faint_m = radio.length_m(radio.max_power_dbm - radio.sensitivity_dbm - FAINT_DB)
-        faint = {(a, b) for a, b in success if self.apart_m[numbers[a], numbers[b]] > faint_m}
+        far, weak = distances.straight_m(*in_range) > faint_m, distances.heard_m > faint_m
+        faint = {
+            *hops(in_range[0][far], in_range[1][far]),
+            *hops(distances.heard_senders[weak], distances.heard_receivers[weak]),
+        }
         best = shortlist(success, faint, self.sinks)
         kept = [hop for hop in success if hop in best or not survey.covers(*hop)]
         kept.sort(key=lambda hop: (numbers[hop[0]], numbers[hop[1]]))

@@ -71,12 +71,19 @@ def clique_rows(topology: Topology) -> AirRows:
     """Links that all conflict. Whichever is used counts the rest, so `used-links` implies these."""
     count, rows = len(topology.links), {}
     most_members = MOST_PAIRS_COMPARED // max(count * len(topology.nodes), 1)
-    for node, away_m in enumerate(topology.apart_m):
-        members = (topology.senders == node) | (topology.receivers == node)
-        if members.sum() < most_members:
+    ends = np.stack([topology.senders, topology.receivers], axis=1).ravel()
+    by_node = np.argsort(ends, kind="stable").astype(np.int64)
+    firsts = np.searchsorted(ends[by_node], np.arange(len(topology.nodes) + 1))
+    for node in range(len(topology.nodes)):
+        row = by_node[firsts[node] : firsts[node + 1]] // 2  # the links that touch it
+        if len(row) < most_members:
+            members = np.zeros(count, dtype=bool)
+            members[row] = True
+            away_m = topology.distances.from_sender_m(node)
             remoteness = np.minimum(away_m[topology.senders], away_m[topology.receivers])
             _grow(topology, members, remoteness - topology.disturbs_within_m / 2, most_members)
-        rows[np.packbits(members).tobytes()] = _indices(members)
+            row = _indices(members)
+        rows[row.tobytes()] = row
     return AirRows(count, tuple(rows.values()))
 
 

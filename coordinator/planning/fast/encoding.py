@@ -7,6 +7,7 @@ import numpy as np
 from coordinator.planning import diagnosis
 from coordinator.planning.fast import tables
 from coordinator.planning.fast.air_rows import AirRows, clique_rows, maximal_rows
+from coordinator.planning.fast.distance_tables import distance_tables
 from coordinator.planning.fast.tables import NONE, Choice, Instance, Table
 from coordinator.planning.plan import Plan
 from coordinator.planning.problem import Problem
@@ -27,6 +28,7 @@ class Encoding:
         self.index = {name: index for index, name in enumerate(self._names)}
         self.used_links_only = problem.rules.airtime == "used-links"
         nodes, links, exits = _fixed_tables(problem.topology)
+        every_pair_m, places, heard = distance_tables(problem.topology)
         tasks, candidates = self._tasks()
         self.instance = Instance(
             terms=self._terms(),
@@ -36,7 +38,9 @@ class Encoding:
             exits=exits,
             candidates=candidates,
             rows_of=np.zeros(len(nodes), np.int64),
-            apart_m=np.ascontiguousarray(problem.topology.apart_m, dtype=float),
+            every_pair_m=every_pair_m,
+            places=places,
+            heard=heard,
         )
         self.air = AirRows(len(links))
         if not self.used_links_only:

@@ -1,5 +1,7 @@
 """Puts a task on its host and its data on the routes, takes them off, and prices the result."""
 
+import math
+
 from coordinator.planning.fast.compiling import compiled
 from coordinator.planning.fast.tables import NONE, Instance, Workspace
 
@@ -17,14 +19,33 @@ def excess(over: float, unit: float, rounding: float) -> float:
 
 
 @compiled
+def apart_m(instance: Instance, sender: int, receiver: int) -> float:
+    """`Distances`, for two different nodes."""
+    if len(instance.every_pair_m):
+        return float(instance.every_pair_m[sender, receiver])
+    one, other = instance.places[sender], instance.places[receiver]
+    if not (one.surveyed and other.surveyed):
+        x, y, z = one.x - other.x, one.y - other.y, one.z - other.z
+        return math.sqrt(x * x + y * y + z * z)
+    slot = receiver & one.heard_mask
+    while True:
+        heard = instance.heard[one.first_heard + slot]
+        if (heard.receiver == receiver) | (heard.receiver == NONE):
+            return float(heard.apart_m)
+        slot = (slot + 1) & one.heard_mask
+
+
+@compiled
 def conflict(instance: Instance, one: int, other: int) -> bool:
-    """`Topology.conflicts`, for one pair."""
+    """`Topology.conflicts`, for one pair. With `or`, the search would mispredict branches."""
     a, b = instance.links[one], instance.links[other]
     return bool(
-        a.sender in (b.sender, b.receiver)
-        or a.receiver in (b.sender, b.receiver)
-        or instance.apart_m[a.sender, b.receiver] < a.disturbs_within_m
-        or instance.apart_m[b.sender, a.receiver] < b.disturbs_within_m
+        (a.sender == b.sender)
+        | (a.sender == b.receiver)
+        | (a.receiver == b.sender)
+        | (a.receiver == b.receiver)
+        | (apart_m(instance, a.sender, b.receiver) < a.disturbs_within_m)
+        | (apart_m(instance, b.sender, a.receiver) < b.disturbs_within_m)
     )
 
 
@@ -35,9 +56,9 @@ def rows_around(instance: Instance, workspace: Workspace, link: int) -> tuple[in
         return instance.links[link].first_row, instance.links[link].end_row
     count = 0
     for node in range(len(workspace.nodes)):
-        if workspace.nodes[node].streams and conflict(instance, link, workspace.nodes[node].link):
+        if workspace.nodes[node].streams:
             instance.rows_of[count] = node
-            count += 1
+            count += conflict(instance, link, workspace.nodes[node].link)
     workspace.progress[0].work += len(workspace.nodes)
     return 0, count
 

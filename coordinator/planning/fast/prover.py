@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, reduce
 
 import numpy as np
 
@@ -111,7 +111,9 @@ class Prover:
         rank, size = np.arange(len(instance.nodes)), len(instance.nodes)
         if trouble and size > _SMALLEST_REGION:
             troubled = trouble.blame >= trouble.blame.max() / 4
-            nearest_first = np.argsort(instance.apart_m[troubled].min(axis=0), kind="stable")
+            distances = self._encoding.problem.topology.distances
+            away_m = map(distances.from_sender_m, np.flatnonzero(troubled).tolist())
+            nearest_first = np.argsort(reduce(np.minimum, away_m), kind="stable")
             rank, size = np.argsort(nearest_first), _SMALLEST_REGION
         while size < _WIDENING * len(rank):
             links = int((instance.links["usable"] & (rank < size)[instance.links["sender"]]).sum())

@@ -26,6 +26,8 @@ LINK = _record(
     whole="sender receiver first_row end_row",
     real="airtime_per_bps send_j_per_bit receive_j_per_bit disturbs_within_m bit_cost",
 )
+PLACE = _record(flags="surveyed", whole="first_heard heard_mask", real="x y z")
+HEARD = _record(whole="receiver", real="apart_m")
 TASK = _record(
     whole="home first_candidate end_candidate first_sibling end_sibling most_per_node",
     real="rate_bps bits running_j memory_kb mips",
@@ -60,7 +62,11 @@ class Instance(NamedTuple):
     """Nodes, in order of the task that they could host."""
     rows_of: Table
     """Airtime rows, in order of the link that they count."""
-    apart_m: Table
+    every_pair_m: Table
+    """Distances by sender and receiver. Empty for a large site, where the next two serve."""
+    places: Table
+    heard: Table
+    """What the survey measured: for each sender, a hash table by receiver with linear probing."""
 
 
 def task_of_each_candidate(instance: Instance) -> Table:

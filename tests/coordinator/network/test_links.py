@@ -10,6 +10,7 @@ from common.errors import InputError
 from common.messages import LinkCount, Report
 from common.schema import plain
 from common.timing import Timing
+from common.warning import collected
 from coordinator.cli import main
 from coordinator.core.nodes.link_quality import LinkQuality
 from coordinator.network.files import load_network
@@ -39,7 +40,7 @@ def surveyed(*links):
 def test_a_survey_replaces_the_range_rule_among_its_nodes_only():
     topology = topology_of(surveyed(*both("b", "sink"), *both("a", "sink")))
     assert set(topology.link_between) == {HOP, ("b", "sink"), ("b", "c"), ("c", "b")}
-    assert topology.apart_m[1, 2] == math.inf
+    assert topology.distances.from_sender_m(1)[2] == math.inf
     assert topology.link_between["b", "sink"].power_dbm == pytest.approx(-10)
 
 
@@ -181,4 +182,23 @@ def test_a_new_site_gets_the_margin_that_suits_its_radios(tmp_path, capsys):
         assert main(["init", *site, "--broker", "mqtt://127.0.0.1:1", *options]) == 0
         assert Site.open(tmp_path / name).settings().rules.airtime_margin == margin
         assert main(["node", "add", "new", "--at", "0,0", "--bandwidth-bps", "250000", *site]) == 0
-        assert ("airtime_margin = 0.6" in capsys.readouterr().out) == (name == "xbee")
+        assert ("airtime_margin = 0.6" in capsys.readouterr().err) == (name == "xbee")
+
+
+@pytest.mark.parametrize(
+    ("ids", "rows", "hops", "warning"),
+    [
+        ("a b", "A,b a,zed zed,b", "ab", "2 rows matching no node: 'zed'. The first is line 3"),
+        ("a b", "a,b b,b", "ab", "1 row linking a node to itself"),
+        ("a b", "A,b a,b", "ab", "1 row repeating a link under another spelling"),
+        ("aa Aa b", "aa,b AA,b", "aab", "1 row matching no node: 'AA'"),
+        (None, "a,b b,A", "ab ba", "'A' is taken to be the node 'a'"),
+        (None, "a,b b,A A,a b,b", "ab bA Aa", "1 row linking a node to itself"),
+    ],
+)
+def test_no_row_vanishes_in_silence(tmp_path, ids, rows, hops, warning):
+    (path := tmp_path / "links.csv").write_text("src,dst,pdr\n" + rows.replace(" ", ",1\n") + ",1")
+    with collected() as said:
+        links = read_links(path, ids and ids.split())
+    assert [each.src + each.dst for each in links] == hops.split()
+    assert [warning in line for line in said] == [True]

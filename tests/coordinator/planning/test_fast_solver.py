@@ -27,6 +27,7 @@ from coordinator.planning.rules import Airtime
 from coordinator.planning.topology import Topology
 from emulation.runs.batch import run_scenario
 from emulation.scenarios.generator import random_scenario
+from tests.coordinator.planning.test_distances import partly_surveyed
 from tests.support.builders import app, chain, fork, node, problem
 
 POLICIES = ["mixed", "total", "max-min", "only-restrictions"]
@@ -151,8 +152,10 @@ def test_highs_finds_the_plans_that_the_search_misses(monkeypatch):
     assert decide(asked, seconds_left=lambda: 0).status == "timeout"
 
 
-def test_the_compiled_conflicts_are_the_topologys():
-    asked = problem(awkward_network(random.Random(1)), app("x", (0, 15)))
+@pytest.mark.parametrize("surveyed", [False, True])
+def test_the_compiled_conflicts_are_the_topologys(surveyed):
+    network = partly_surveyed(1, 20) if surveyed else awkward_network(random.Random(1))
+    asked = problem(network, app("x", (0, 15)))
     instance, topology = Encoding(asked).instance, asked.topology
     instance = instance._replace(links=instance.links.view(np.recarray))
     for link in topology.links:
