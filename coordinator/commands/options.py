@@ -100,24 +100,16 @@ def margin(text: str) -> float:
     raise argparse.ArgumentTypeError(f"{text!r} is not a share from 0 to {MOST_MARGIN}. Write 0.3.")
 
 
-class Point(list[float]):
-    """Until every command calls `in_metres`, it also serves as the list that `point` gave."""
-
-    def __init__(self, typed: TypedPoint) -> None:
-        super().__init__(() if typed.unit == "degrees" else typed.numbers)
-        self.typed = typed
-
-
-def point(text: str) -> Point:
+def point(text: str) -> TypedPoint:
     """Metres or degrees. `in_metres` places it, once the site's origin is known."""
     try:
-        return Point(parse_point(text))
+        return parse_point(text)
     except InputError as error:
         raise argparse.ArgumentTypeError(str(error)) from None
 
 
-def in_metres(point: Point, origin: Origin | None) -> list[float]:
-    return point.typed.in_metres(origin)
+def in_metres(point: TypedPoint, origin: Origin | None) -> list[float]:
+    return point.in_metres(origin)
 
 
 def origin(text: str) -> Origin:

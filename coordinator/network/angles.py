@@ -20,7 +20,7 @@ _ANGLE = re.compile(
     rf"(?:(?: ?[°d:] ?| ){_PART}(?:(?: ?[':] ?| ){_PART} ?(?:\"|'')?| ?')?| ?(?:°|deg))?"
     r" ?([nsew]?)"
 )
-_EXPONENT = re.compile(r"[+-]?\d+(\.\d*)?e-\d+")
+_EXPONENT = re.compile(r"[+-]?\d+([.,]\d*)?e[+-]\d+")
 _SIXTY = 60
 
 
@@ -39,7 +39,7 @@ def parse_angle(text: str) -> Angle | None:
     """Such as -1.2577, 1.2577W, W 1° 15.46' or 1°15'27.7"W."""
     written = plain_marks(text)
     if _EXPONENT.fullmatch(written):
-        return Angle(float(written))
+        return Angle(float(written.replace(",", ".")))
     if not (found := _ANGLE.fullmatch(written)):
         return None
     before, sign, *texts, after = found.groups()

@@ -28,6 +28,10 @@ class TypedPoint:
     numbers: tuple[float, ...]
     unit: Literal["metres", "degrees", "bare"]
 
+    @property
+    def typed(self) -> "TypedPoint":
+        return self
+
     def in_metres(self, origin: Origin | None) -> list[float]:
         if self.unit == "metres" or (self.unit == "bare" and not self._means_degrees(origin)):
             return list(self.numbers)
@@ -67,8 +71,8 @@ def placed(origin: Origin | None, lat: float, lon: float) -> tuple[float, float]
     """The site's x and y, to the millimetre."""
     if origin is None:
         cure = (
-            "Give metres, or say where x and y are 0: at the top of the network's file, "
-            f"add such as origin = {{lat = {lat:.8g}, lon = {lon:.8g}}}."
+            "Give metres, or say where x and y are 0: with `vsn origin LAT,LON` on a site, or with "
+            f"such as origin = {{lat = {lat:.8g}, lon = {lon:.8g}}} at the top of a network file."
         )
         raise InputError("this is in degrees, but the site has no origin", cure)
     x, y = geo.to_metres(origin, lat, lon)

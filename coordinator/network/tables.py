@@ -11,26 +11,9 @@ from common.schema import Json
 from common.strict_json import parse_json
 from common.warning import some_of, warn
 from coordinator.network.formats import delimited, maps, packed
-from coordinator.network.formats.old_tables import (
-    NUMBER,
-    by_column,
-    lines_of,
-    require_once,
-    with_header,
-)
 from coordinator.network.formats.table import IsHeader, Row, Table
 
-__all__ = [
-    "NUMBER",
-    "Row",
-    "Table",
-    "by_column",
-    "is_packed",
-    "lines_of",
-    "read_table",
-    "require_once",
-    "with_header",
-]
+__all__ = ["Row", "Table", "is_packed", "read_table"]
 
 _OLD_EXCEL_MARK = b"\xd0\xcf\x11\xe0"
 _XML = re.compile(rb"\W{0,100}<(\?xml|!--|!DOCTYPE|(\w+:)?(kml|gpx)\b)")

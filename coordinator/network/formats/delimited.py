@@ -25,7 +25,10 @@ _SEPARATORS = (";", "\t", ",", "|", " ")
 _BLANK = ' \xa0\t,;|"'
 _SHEET_ROWS = 1_048_576  # a spreadsheet may save all of them, though they are empty
 _MOST_LINES_IN_A_CELL = 50
-_UTF_8_LETTER = re.compile(rb"[\xc2-\xc5][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}")
+# A zero byte, a word in another alphabet's code page, or a letter in UTF-8.
+_NOT_WESTERN = re.compile(
+    rb"\0|[\x80-\x9f\xa1-\xff]{4}|[\xc2-\xc5][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}"
+)
 _FILLED_LINE = re.compile(f"^[{_BLANK}]*+[^#\\n]", re.MULTILINE)
 _NOT_ASCII = re.compile(r"\w{0,20}[^\x00-\x7f]\w{0,20}")
 
@@ -37,7 +40,7 @@ def decode(data: bytes, path: Path) -> str:
     try:
         return files.decode_text(data, path)
     except InputError:
-        if files.encoding_of(data) != "utf-8" or b"\0" in data or _UTF_8_LETTER.search(data):
+        if files.encoding_of(data) != "utf-8" or _NOT_WESTERN.search(data):
             raise
     text = files.decode_text(data, path, "cp1252")
     if first := re.search(r"[^\x00-\x7f]", text):

@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import re
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -16,6 +17,7 @@ from common.errors import InputError
 GZIP_MARK = b"\x1f\x8b"
 ZIP_MARK = b"PK\x03\x04"
 
+_DECLARED_ENCODING = re.compile(rb"""<\?xml [^>]{0,99}encoding=["']([\w-]+)""")
 _DAMAGE = (OSError, EOFError, zlib.error, zipfile.BadZipFile, RuntimeError, ValueError)
 
 
@@ -47,7 +49,8 @@ def parse_xml(data: bytes) -> Element:
         raise files.too_large(limits.XML_BYTES, "the XML is")
     require_few_elements(data, limits.XML_ELEMENTS)
     try:
-        return ElementTree.fromstring(data.lstrip())
+        declared = _DECLARED_ENCODING.match(data := data.lstrip())  # expat lacks Shift JIS
+        return ElementTree.fromstring(data.decode(declared[1].decode()) if declared else data)
     except DefusedXmlException as error:
         raise entities_refused() from error
     except (ParseError, LookupError, ValueError) as error:

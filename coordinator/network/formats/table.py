@@ -120,8 +120,9 @@ class Table:
 
     def require_one_decimal_mark(self, columns: Sequence[str]) -> None:
         """1,250 is a decimal only where other numbers show that commas are used so."""
-        cells = [(row.place, row.cells[name]) for row in self for name in columns]
-        numbers = [each for each in cells if NUMBER.fullmatch(each[1].lstrip("\N{MINUS SIGN}"))]
+        cells = ((row.place, row.cells[name]) for row in self for name in columns)
+        starts = ((place, NUMBER.match(text.lstrip("\N{MINUS SIGN}"))) for place, text in cells)
+        numbers = [(place, start[0]) for place, start in starts if start]  # a unit may follow
         commas = [(place, text) for place, text in numbers if "," in text]
         points = [(place, text) for place, text in numbers if "." in text]
         if commas and (points or all(_THOUSANDS.fullmatch(text) for _, text in commas)):
