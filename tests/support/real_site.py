@@ -68,6 +68,9 @@ class RealSite:
     def vsn(self, *args, **options):
         return run("vsn", *args, "--site", self.site.folder, **options).stdout
 
+    def vsn_errors(self, *args, status=0):
+        return run("vsn", *args, "--site", self.site.folder, status=status).stderr
+
     def submit(self, source, name, point):
         return json.loads(self.vsn("submit", source, "--id", name, f"--point={point}", "--json"))
 
