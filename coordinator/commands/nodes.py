@@ -10,7 +10,7 @@ from common.errors import InputError
 from common.schema import Json, plain
 from common.warning import warn
 from coordinator.client.connection import Client, new_id
-from coordinator.commands import logins, options, removal
+from coordinator.commands import cameras, logins, options, removal
 from coordinator.network.model import Network, Node
 from coordinator.requests import api
 from coordinator.site import advice, enrolment, handouts
@@ -47,6 +47,7 @@ def register(commands: options.Commands) -> None:
     for action in (add, remove, swap, drain, undrain):
         parsers[action] = options.add_site_command(nodes, action.__name__, action)
         parsers[action].add_argument("node", help="the node's id")
+    cameras.add_commands(nodes)
     for action in (swap, drain, undrain):
         options.add_timeout(parsers[action], 10)
     options.add_timeout(parsers[remove], 60)

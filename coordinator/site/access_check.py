@@ -5,6 +5,7 @@ import logging
 import secrets
 from collections.abc import Callable, Iterator
 
+from common.broker import Broker
 from common.loop import LiveLoop, SystemClock
 from common.mqtt import MqttTransport
 from common.transport import Endpoint
@@ -14,9 +15,9 @@ from coordinator.site.folder import Site
 
 log = logging.getLogger(__name__)
 
-# The systemd units reload the broker within about a second, and the login is tried at 1 s and 3 s.
-_GRACE_S = 5
-_REPEAT_S = 300
+# The systemd units reload the broker within about a second, so the first refusal is forgiven.
+_RETRY_S = 4
+_FIRST_COMPLAINT, _TRIES_A_COMPLAINT = 2, 75
 _ANSWER_S = 2
 
 
@@ -31,7 +32,7 @@ def complaint(site: Site) -> str | None:
         loop.stop()
 
     loop.call_at(loop.now() + _ANSWER_S, loop.stop)
-    with contextlib.closing(_try_witness(site, loop, answered)):
+    with contextlib.closing(_try_witness(site, access.witness_login(site), loop, answered)):
         loop.run()
     return _behind(site) if answers == [False] else None
 
@@ -42,36 +43,40 @@ def watching(site: Site, loop: LiveLoop) -> Iterator[None]:
     if not site.has_own_broker:
         yield
         return
-    behind = complained = False
+    refusals = 0
 
     def answered(*, current: bool) -> None:
-        nonlocal behind
-        if current:
-            transport.close()
-            if complained:
-                log.info("The broker has taken up the access list")
-        elif not behind:
-            loop.call_at(loop.now() + _GRACE_S, complain)
-        behind = not current
+        nonlocal refusals
+        transport.close()
+        if not current:
+            refusals += 1
+            if refusals % _TRIES_A_COMPLAINT == _FIRST_COMPLAINT:
+                log.error(_behind(site))
+            loop.call_at(loop.now() + _RETRY_S, try_again)
+        elif refusals >= _FIRST_COMPLAINT:
+            log.info("The broker has taken up the access list")
 
-    def complain() -> None:
-        nonlocal complained
-        if behind:
-            complained = True
-            log.error(_behind(site))
-            loop.call_at(loop.now() + _REPEAT_S, complain)
+    def try_again() -> None:
+        nonlocal transport
+        transport = _try_witness(site, witness, loop, answered)
 
-    with contextlib.closing(_try_witness(site, loop, answered)) as transport:
+    witness = access.witness_login(site)
+    transport = _try_witness(site, witness, loop, answered)
+    try:
         yield
+    finally:
+        transport.close()
 
 
-def _try_witness(site: Site, loop: LiveLoop, answered: Callable[..., None]) -> MqttTransport:
+def _try_witness(
+    site: Site, witness: Broker, loop: LiveLoop, answered: Callable[..., None]
+) -> MqttTransport:
     def trouble(words: str) -> None:
         if "refused the login" in words:
             answered(current=False)
 
     client_id = site.topics.client_id(f"witness-{secrets.token_hex(6)}")
-    transport = MqttTransport(loop, access.witness_login(site), client_id, trouble)
+    transport = MqttTransport(loop, witness, client_id, trouble)
     transport.open(Endpoint({site.topics.claims(): lambda _: None}, lambda: answered(current=True)))
     return transport
 

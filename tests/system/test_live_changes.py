@@ -1,5 +1,6 @@
 """One running site, changed under its own feet. Each test has nodes of its own."""
 
+import contextlib
 import json
 import os
 import shutil
@@ -8,10 +9,12 @@ import signal
 import pytest
 import tomlkit
 
+from common import messages
 from coordinator.network.model import Network
 from coordinator.site.folder import Site
 from tests.support.builders import node
 from tests.support.commands import run
+from tests.support.listener import Listener
 from tests.support.real_site import RealSite
 from tests.support.waiting import until
 
@@ -96,7 +99,7 @@ def test_an_owners_commands_run_without_what_windows_lacks(site):
         "submit motion.vsn --id his --point 0,0",
         "status",
         "results his --count 1",
-        "extend his --by 1h",
+        "extend his 1h",
         "update his example:thumbnails",
         "cancel his",
     ):
@@ -116,6 +119,10 @@ def test_a_sink_made_by_hand_is_complained_of_until_the_broker_knows(site):
 @pytest.mark.parametrize(("removed", "host"), [("south", "south"), ("relay", "far")])
 def test_work_stops_before_its_host_or_relay_is_removed(site, removed, host):
     site.vsn("node", "remove", removed)
+    orders = Listener(site.site.broker, site.site.topics.assignment(removed))
+    with contextlib.closing(orders):
+        last = messages.decode(until(lambda: orders.packets, "its last assignment")[-1].payload)
+    assert (last.tasks, last.route) == ((), None)
     until(lambda: not site.camera_is_on(host), "the camera to go off")
     assert state_of(site, host) == "suspended"
 
@@ -164,5 +171,7 @@ def test_a_site_survives_a_stepped_date_a_new_path_and_a_new_address(site):
     site.more_results(1, app="kept")  # from a board that still has the old address
     assert state_of(site, "kept") == "running"
     first = site.results(app="kept")[0]
-    kept = run("vsn", "results", "kept", "--no-follow", "--json", "--site", folder / "owners" / "bob")
+    kept = run(
+        "vsn", "results", "kept", "--no-follow", "--json", "--site", folder / "owners" / "bob"
+    )
     assert first["t"] in [json.loads(line)["t"] for line in kept.stdout.splitlines()]
