@@ -16,6 +16,8 @@ from coordinator.client.connection import Client
 from coordinator.client.narration import printable, span
 from coordinator.commands import options
 from coordinator.requests.application import FINAL_STATES
+from common.warning import warn
+from coordinator.site import access_check
 from coordinator.site.folder import Site
 
 _FINISHED_SHOWN = 5
@@ -33,6 +35,8 @@ def register(commands: options.Commands) -> None:
 def status(args: argparse.Namespace) -> None:
     """Show the nodes and the applications."""
     site, console = Site.open(args.site), Console()
+    if complaint := access_check.complaint(site):
+        warn(complaint)
     while True:
         try:
             reply = Client(site).status(args.timeout)

@@ -183,8 +183,7 @@ class Life:
         self.inspector.restore(backup)
         self.bench.replies.clear()
         self.bench.site.restart_coordinator()
-        for request in self.requests:
-            self._at(self.inspector.doubted_until_s + 2, partial(self._insist, request))
+        self._at(self.inspector.doubted_until_s + 2, lambda: [*map(self._insist, self.requests)])
 
     def _inject(self, kind, **fields):
         self.narrate({"t": self.bench.loop.now(), "event": kind, **fields})

@@ -111,7 +111,8 @@ class Inspector:
             (r["app"], r["point"]) for r in bench.results if r.get("t", 0) > bench.loop.now() - 60
         }
         for app, point, _ in site.plan.placements():
-            assert (app, point) in arrived, f"{app} runs, and nothing arrives"
+            new = bench.started_s[app, point] > bench.loop.now() - 30
+            assert new or (app, point) in arrived, f"{app} runs, and nothing arrives"
         assert bench.site.world.medium.all_data_arrives, "the plan relies on something broken"
 
     def _check_fate(self, view):

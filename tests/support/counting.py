@@ -22,6 +22,7 @@ class CountingRunner:
     def start(self, run, task, emit):
         count = json.loads(task.state or "{}").get("n", 0)
         self.running.add(run)
+        self.bench.started_s[task.app, task.point] = self.loop.now()
 
         def frame():
             nonlocal count
@@ -70,7 +71,7 @@ class CountingBench(Bench):
         self.abilities, self.frame_s = abilities or {}, frame_s
         self.stuck, self.new_cards = set(), set()
         self.padding, self.picture, self.pulsing = 0, b"", True
-        self.produced = Counter()
+        self.produced, self.started_s = Counter(), {}
         self.results, self.notices, self._arrived = [], [], []
         super().__init__(network, self._hardware, real_tasks=True, **settings)
         handlers = {
