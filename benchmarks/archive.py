@@ -45,6 +45,7 @@ def main() -> None:
     parser.add_argument("--rate", type=int, default=1000, help="results a second")
     parser.add_argument("--seconds", type=int, default=10, help="of each of six spells")
     parser.add_argument("--outage", type=int, default=190_000, help="results published meanwhile")
+    parser.add_argument("--day-only", action="store_true", help="stop after reading the day")
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as name, contextlib.closing(RealSite(Path(name))) as real:
         real.prepare(fork())
@@ -54,6 +55,8 @@ def main() -> None:
         with contextlib.closing(ArchiveClient(real.site)) as archive:
             real.listener.close()
             read_a_day(real, archive, middle_t)
+            if args.day_only:
+                return
             take_a_flood(real, archive, args.rate, args.seconds)
             outlast_a_crash(real, archive, args.rate, args.outage)
 
@@ -95,18 +98,20 @@ def fill(site: Site, rows: int) -> float:
 def read_a_day(real: RealSite, archive: ArchiveClient, since_t: float) -> None:
     span = {"id": archive.id, "app": "old3", "since_t": since_t, "until_t": since_t + DAY_S}
     archive.ask(GetAdmissions(id=archive.id), PATIENCE_S)
-    walls, cpus = [], []
+    walls, theirs, ours = [], [], []
     for _ in range(5):
-        began_s, began_cpu_s = time.monotonic(), cpu_s(real) + time.process_time()
+        began_s, their_s, our_s = time.monotonic(), cpu_s(real), time.process_time()
         count, page = 0, {"more": True, "cursor": None}
         while page["more"]:
             page = archive.page(GetResults(**span, after=page["cursor"]), PATIENCE_S)
             count += len(page["entries"])
         walls.append(time.monotonic() - began_s)
-        cpus.append(cpu_s(real) + time.process_time() - began_cpu_s)
+        theirs.append(cpu_s(real) - their_s)
+        ours.append(time.process_time() - our_s)
     print(
         f"a day, over MQTT         {count:,} results in {statistics.median(walls):.2f} s "
-        f"({min(walls):.2f} to {max(walls):.2f}); CPU of both ends {statistics.median(cpus):.2f} s"
+        f"({min(walls):.2f} to {max(walls):.2f}); CPU {statistics.median(theirs):.2f} s in the "
+        f"coordinator and {statistics.median(ours):.2f} s in the reader"
     )
     began_s = time.monotonic()
     archive.ask(GetSeries(id=archive.id, app="old3"), PATIENCE_S)
