@@ -135,12 +135,12 @@ def _ask(args: argparse.Namespace, request: api.Request) -> None:
 
 def _origin_from(args: argparse.Namespace, network: Network) -> geo.Origin | None:
     """A first node in degrees places the site."""
-    if network.origin or args.at is None or args.at.typed.unit != "degrees":
+    if network.origin or args.at is None or args.at.unit != "degrees":
         return None
     if network.nodes:
         cure = "Say where x and y are 0 with `vsn origin LAT,LON`, or give metres."
         raise InputError("this is in degrees, but the site has no origin", cure, place="--at")
-    lat, lon, *_ = args.at.typed.numbers
+    lat, lon, *_ = args.at.numbers
     return geo.Origin(lat=lat, lon=lon)
 
 

@@ -18,7 +18,7 @@ log = logging.getLogger(__name__)
 # The systemd units reload the broker within about a second, so the first refusal is forgiven.
 _RETRY_S = 4
 _FIRST_COMPLAINT, _TRIES_A_COMPLAINT = 2, 75
-_ANSWER_S = 2
+_ANSWER_S = 5
 
 
 def complaint(site: Site) -> str | None:
@@ -43,7 +43,8 @@ def watching(site: Site, loop: LiveLoop) -> Iterator[None]:
     if not site.has_own_broker:
         yield
         return
-    refusals = 0
+    refusals, witness = 0, access.witness_login(site)
+    transport: MqttTransport
 
     def answered(*, current: bool) -> None:
         nonlocal refusals
@@ -52,16 +53,15 @@ def watching(site: Site, loop: LiveLoop) -> Iterator[None]:
             refusals += 1
             if refusals % _TRIES_A_COMPLAINT == _FIRST_COMPLAINT:
                 log.error(_behind(site))
-            loop.call_at(loop.now() + _RETRY_S, try_again)
+            loop.call_at(loop.now() + _RETRY_S, attempt)
         elif refusals >= _FIRST_COMPLAINT:
             log.info("The broker has taken up the access list")
 
-    def try_again() -> None:
+    def attempt() -> None:
         nonlocal transport
         transport = _try_witness(site, witness, loop, answered)
 
-    witness = access.witness_login(site)
-    transport = _try_witness(site, witness, loop, answered)
+    attempt()
     try:
         yield
     finally:
