@@ -12,11 +12,11 @@ from rich.text import Text
 
 from common.command_line import CommandError
 from common.schema import Json
+from common.warning import warn
 from coordinator.client.connection import Client
 from coordinator.client.narration import printable, span
 from coordinator.commands import options
 from coordinator.requests.application import FINAL_STATES
-from common.warning import warn
 from coordinator.site import access_check
 from coordinator.site.folder import Site
 

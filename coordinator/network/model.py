@@ -7,7 +7,7 @@ from common import limits
 from common.errors import InputError, suggest
 from common.geo import Origin
 from common.physics import Costs, Dbm, RadioModel
-from common.schema import Format1, Name, NonNegative, Rule, between, require_unique
+from common.schema import Format1, Name, NonNegative, Positive, Rule, between, require_unique
 from common.view import View
 
 _VIEW_NUMBERS = 12
@@ -37,6 +37,15 @@ class Node:
     fov_deg: Annotated[float, between(1, 360)] | None = None
     view: Annotated[View, Rule(lambda view: len(view) == _VIEW_NUMBERS, "12 numbers")] | None = None
     """From `vsn node calibrate`."""
+    capacity_j: Positive | None = None
+    """What the battery holds when full, if that is more than `energy_j`, its first charge."""
+    panel_w: Annotated[float, between(0, 100_000)] | None = None
+    panel_tilt_deg: Annotated[float, between(0, 90)] | None = None
+    """From level, which is the default."""
+    panel_azimuth_deg: Annotated[float, between(-360, 360)] | None = None
+    """Clockwise from north. By default the panel faces the equator."""
+    charge_min_c: Annotated[float, between(-60, 60)] | None = None
+    """The battery takes no charge while the air is colder."""
 
     def __post_init__(self) -> None:
         if self.sleep_w > self.idle_w:
@@ -51,6 +60,18 @@ class Node:
         if self.view and not _spans_the_ground(self.view):
             cure = "Remove it, and run `vsn node calibrate`."
             raise InputError("it maps all the ground to one line", cure, place="view")
+        if self.energy_j > self.full_j:
+            problem = f"a battery of {self.full_j:,.0f} J cannot start with {self.energy_j:,.0f} J"
+            raise InputError(problem, "Raise capacity_j, or lower energy_j.", place="capacity_j")
+
+    @property
+    def full_j(self) -> float:
+        return self.energy_j if self.capacity_j is None else self.capacity_j
+
+    @property
+    def has_panel(self) -> bool:
+        """A sink's energy is unlimited, so its panel is of no account."""
+        return bool(self.panel_w) and not self.sink
 
     @property
     def position(self) -> tuple[float, float, float]:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Annotated, Literal
 
 from common.schema import Name, Rule, between
+from coordinator.requests.hours import Hours
 from coordinator.requests.manifest import Demands
 
 MAX_POINTS = 64
@@ -28,3 +29,5 @@ class App(Demands):
     id: Name
     points: Points
     lifetime_s: Annotated[float, between(0.001, LONGEST_LIFETIME_S)] = 18_000
+    hours: Hours | None = None
+    """When it works on each day of that lifetime. By default it never rests."""
