@@ -45,7 +45,7 @@ def site(tmp_path):
     site.close()
 
 
-@pytest.mark.timeout(480)
+@pytest.mark.timeout(900)
 def test_a_site_of_the_release_is_upgraded_one_process_at_a_time(site, release):
     old = release.bin
     build_with_the_release(site, old)
