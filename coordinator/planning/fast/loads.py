@@ -20,9 +20,7 @@ def excess(over: float, unit: float, rounding: float) -> float:
 
 @compiled
 def apart_m(instance: Instance, sender: int, receiver: int) -> float:
-    """`Distances`, for two different nodes."""
-    if len(instance.every_pair_m):
-        return float(instance.every_pair_m[sender, receiver])
+    """`Distances`, for two different nodes of a site too large to tabulate."""
     one, other = instance.places[sender], instance.places[receiver]
     if not (one.surveyed and other.surveyed):
         x, y, z = one.x - other.x, one.y - other.y, one.z - other.z
@@ -37,13 +35,25 @@ def apart_m(instance: Instance, sender: int, receiver: int) -> float:
 
 @compiled
 def conflict(instance: Instance, one: int, other: int) -> bool:
-    """`Topology.conflicts`, for one pair. With `or`, the search would mispredict branches."""
+    """`Topology.conflicts`, for one pair."""
+    a, b = instance.links[one], instance.links[other]
+    return bool(
+        a.sender in (b.sender, b.receiver)
+        or a.receiver in (b.sender, b.receiver)
+        or instance.every_pair_m[a.sender, b.receiver] < a.disturbs_within_m
+        or instance.every_pair_m[b.sender, a.receiver] < b.disturbs_within_m
+    )
+
+
+@compiled
+def untabulated_conflict(instance: Instance, one: int, other: int) -> bool:
+    """The same for a large site. After sums this long, a mispredicted `or` would cost more."""
     a, b = instance.links[one], instance.links[other]
     return bool(
         (a.sender == b.sender)
+        | (a.receiver == b.receiver)
         | (a.sender == b.receiver)
         | (a.receiver == b.sender)
-        | (a.receiver == b.receiver)
         | (apart_m(instance, a.sender, b.receiver) < a.disturbs_within_m)
         | (apart_m(instance, b.sender, a.receiver) < b.disturbs_within_m)
     )
@@ -55,10 +65,18 @@ def rows_around(instance: Instance, workspace: Workspace, link: int) -> tuple[in
     if not instance.terms[0].used_links_only:
         return instance.links[link].first_row, instance.links[link].end_row
     count = 0
-    for node in range(len(workspace.nodes)):
-        if workspace.nodes[node].streams:
-            instance.rows_of[count] = node
-            count += conflict(instance, link, workspace.nodes[node].link)
+    if len(instance.every_pair_m):  # asked once, since this is the search's innermost loop
+        for node in range(len(workspace.nodes)):
+            if workspace.nodes[node].streams and conflict(
+                instance, link, workspace.nodes[node].link
+            ):
+                instance.rows_of[count] = node
+                count += 1
+    else:
+        for node in range(len(workspace.nodes)):
+            if workspace.nodes[node].streams:
+                instance.rows_of[count] = node
+                count += untabulated_conflict(instance, link, workspace.nodes[node].link)
     workspace.progress[0].work += len(workspace.nodes)
     return 0, count
 
