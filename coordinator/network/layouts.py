@@ -100,6 +100,9 @@ def _names(rows: Sequence[Row], column: str) -> list[str]:
         if name.lower().rstrip(":") in _SUMMARIES:
             problem = f"{name!r} looks like a spreadsheet's summary, not a node"
             raise InputError(problem, "Delete the row, or rename the node.", place=row.place)
+        if re.fullmatch(r"#(N/A|NAME\?|[A-Z/0]+!)", name):
+            problem = f"the id is a spreadsheet's error, {name}"
+            raise InputError(problem, "Correct its formula.", place=row.place)
         if place_of.setdefault(name, row.place) != row.place:
             problem = f"the id {name[:64]!r} is taken by {place_of[name]}"
             raise InputError(problem, "Give each node its own id.", place=row.place)

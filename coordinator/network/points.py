@@ -28,10 +28,6 @@ class TypedPoint:
     numbers: tuple[float, ...]
     unit: Literal["metres", "degrees", "bare"]
 
-    @property
-    def typed(self) -> "TypedPoint":
-        return self
-
     def in_metres(self, origin: Origin | None) -> list[float]:
         if self.unit == "metres" or (self.unit == "bare" and not self._means_degrees(origin)):
             return list(self.numbers)

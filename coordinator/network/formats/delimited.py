@@ -30,6 +30,7 @@ _NOT_WESTERN = re.compile(
     rb"\0|[\x80-\x9f\xa1-\xff]{4}|[\xc2-\xc5][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}"
 )
 _FILLED_LINE = re.compile(f"^[{_BLANK}]*+[^#\\n]", re.MULTILINE)
+_COMMENT = re.compile(r"\s*#(?!N/A|NAME\?|[A-Z/0]+!)")  # and not a spreadsheet's error
 _NOT_ASCII = re.compile(r"\w{0,20}[^\x00-\x7f]\w{0,20}")
 
 _Line = tuple[int, str]
@@ -103,7 +104,7 @@ def _table(
                 if (count := count + 1) > most_rows:
                     raise too_many_rows(most_rows)
                 yield f"line {number}", _record(line, lines, separator, number)
-            elif line.lstrip().startswith("#") and _is_a_row(line, separator, len(columns)):
+            elif _COMMENT.match(line) and _is_a_row(line, separator, len(columns)):
                 hidden.append(number)
         if hidden:
             skipped = f"skipped {counted(len(hidden), 'row')} with # in front, as comments."
@@ -140,7 +141,7 @@ def _lines(text: str) -> Iterator[_Line]:
 
 
 def _holds_something(line: _Line) -> bool:
-    return bool(line[1].strip(_BLANK)) and not line[1].lstrip().startswith("#")
+    return bool(line[1].strip(_BLANK)) and not _COMMENT.match(line[1])
 
 
 def _split(line: str, separator: str) -> list[str]:

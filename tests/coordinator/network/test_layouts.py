@@ -61,6 +61,8 @@ def test_a_layout_reads_the_same_however_it_was_saved(tmp_path, text, encoding):
         ("id,x,y\na,1,2\na,3,4", "line 3: the id 'a' is taken by line 2"),
         ("", "the file is empty"),
         ("id,x,y\na,1,2\nTotal,1,2", "line 3: 'Total' looks like a spreadsheet's summary"),
+        ("x,y,id\n#REF!,1,a", "line 2: x is '#REF!', not a number"),
+        ("id,x,y\n#N/A,1,2", "line 2: the id is a spreadsheet's error"),
         ("id,x,y\na,1,NaN", "line 2: y is 'NaN', not a number"),
         ("id,x,y\na,1,1e99", "line 2, y: 1e+99 is not allowed"),
         ("id,x,y,z\na,1,2", "line 2: z is empty"),
