@@ -95,7 +95,7 @@ function drawHead(app) {
   setText(Object.assign(byId("app-state"), { className: tone }), text);
   const tally = kept && `${count(kept.results, "result")} kept${kept.missing ? `, ${kept.missing.toLocaleString("en")} missing` : ""}`;
   const latest = kept?.last_t !== undefined && `the latest from ${moment(kept.last_t, state.site.t, true)}`;
-  setText(byId("app-note"), [app && noteOn(app), tally, latest].filter(Boolean).join(" · "));
+  setText(byId("app-note"), [app && noteOn(app), tally, latest, !kept && !answer.unkept && "Asking the archive…"].filter(Boolean).join(" · "));
   sync(byId("app-warnings"), notices(app, answer).map((each, index) => [index, ...each]), notice);
   drawChanges(answer.view, Boolean(app && answer.view) && isLive(app));
   byId("download").hidden = !kept;
@@ -121,6 +121,7 @@ function drawControls(points) {
 
 function drawResults() {
   const { pictures = [], results = [], events = [], older = null } = answer;
+  byId("app-lists").hidden = !answer.kept;
   byId("gallery-part").hidden = !pictures.some(isPicture) && !shown.before && older === null;
   sync(byId("gallery"), pictures.filter(isPicture).map((result) => [result.cursor, result]), thumbnail);
   byId("older-pictures").disabled = older === null;

@@ -29,14 +29,14 @@ export function cancel(id) {
   if (confirm(`End ${id} now?`)) act("requests", { op: "cancel", app: id });
 }
 
-function drawRow(id, [tone, look], note, trouble, results, cancellable, overridable) {
+function drawRow(id, [tone, look], note, trouble, results, [ran, cancellable, overridable]) {
   const button = (label, text, shown, click) => html("button", { class: "small", "aria-label": label, click, ...(shown ? {} : { hidden: "" }) }, text);
   return html("li", { "data-app": id },
     html("div", { class: "head" },
       html("button", { class: "link", click: () => openApp(id) }, id),
       html("span", { class: `look ${tone}` }, look),
       html("span", { class: "chips" },
-        button(`Results of ${id}`, "Results", true, () => openApp(id)),
+        button(`Results of ${id}`, "Results", ran, () => openApp(id)),
         button(`Cancel ${id}`, "Cancel", cancellable, () => cancel(id)),
         button(`Admit ${id} anyway`, "Admit anyway", overridable, () => act("requests", { op: "admit", app: id })))),
     html("p", { class: "note" }, note),
@@ -53,7 +53,7 @@ export function drawApps() {
   const latest = (app) => (isLive(app) ? results.filter((result) => result.app === app.id).slice(0, MOST_RESULTS) : []);
   sync(byId("app-rows"), apps.map((app) => [
     app.id, app.id, lookOf(app), noteOn(app), app.state === "running" ? troubleOf(app) : "", latest(app),
-    isLive(app) && canAct(), app.reason === "declined" && canAct(),
+    [!["queued", "rejected"].includes(app.state), isLive(app) && canAct(), app.reason === "declined" && canAct()],
   ]), drawRow);
   const listed = new Set(apps.map((app) => app.id));
   const older = kept.filter(({ app }) => !listed.has(app) && listed.add(app));

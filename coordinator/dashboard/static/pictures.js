@@ -31,7 +31,7 @@ export function thumbnail(result) {
   };
   return html("li", {},
     html("button", button, html("img", { src: `data:${result.media_type};base64,${result.base64}`, alt })),
-    `${when(result)} · point ${result.point}`);
+    html("div", {}, when(result)), `point ${result.point}`);
 }
 
 byId("viewer").onclick = (event) => event.target === byId("viewer") && byId("viewer").close();

@@ -57,5 +57,6 @@ export function drawSite() {
   setText(byId("site").querySelector(".history-error"), error ?? "");
   setText(byId("plan-choose"), state.plan ? "Replace it…" : "Add a plan or an aerial photograph…");
   byId("plan-remove").hidden = !state.plan;
+  byId("events").dataset.empty = error === undefined ? "Asking the archive…" : "Nothing has happened yet.";
   drawEvents(byId("events"), events);
 }

@@ -164,6 +164,28 @@ def test_what_fails_or_is_over_its_rate_is_not_shown_as_running(site, page, tmp_
     assert 'vsn_application_needed_rate_bytes_per_second{app="chatty"}' in metrics
 
 
+def test_a_value_is_not_drawn_through_a_suspension_or_a_loss(page):
+    script = """async () => {
+      const [{ staysOf }, { holds, timelineStrip }] =
+        await Promise.all([import("./static/stays.js"), import("./static/strips.js")]);
+      const marks = [
+        { event: "move", t: 10, point: 0, source: "a", target: "b" },
+        { event: "move", t: 15, point: 1, source: "c", target: "d" },
+        { event: "suspend", t: 20 }, { event: "resume", t: 30 },
+        { event: "gap", since_t: 40, t: 45, point: 0, missing: 3 },
+      ];
+      const stays = staysOf(0, marks, 0, 60, [[35, "e"]]);
+      const strip = timelineStrip({ since: 0, until: 60, width: 700 }, 0, stays, marks, []);
+      const samples = [[5, 0.5, 0, 1, 0], [35, 2, 2, 2, 2], [45, 1, 1, 1, 1]];
+      return [stays.map(Object.values), strip.querySelector(".gap").textContent,
+        holds(samples, [[20, 30], [40, 45]], 60)];
+    }"""
+    stays, gap, held = page.evaluate(script)
+    assert stays == [[0, 10, "a"], [10, 20, "b"], [20, 30, None], [30, 60, "e"]]
+    assert gap == "3 results missing"
+    assert held == [[5, 20, 0], [35, 40, 2], [45, 60, 1]]
+
+
 def test_a_camera_is_calibrated_by_clicks_and_marks_in_a_line_are_refused(site, page):
     # A camera 5 m above the gate, which faces north and 37 degrees down.
     true = (1, 0.4, -0.3, -6.5, 0, -0.4, -37 / 30, 85 / 6, 0, 0.8, -0.6, -13)

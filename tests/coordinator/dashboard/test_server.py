@@ -67,6 +67,8 @@ def test_actions_need_the_token_and_this_origin(site):
     assert site.fetch("/api/requests", cancel)[0] == 401
     assert site.fetch("/api/requests", cancel, Authorization="Bearer guess")[0] == 401
     assert site.fetch("/api/requests", cancel, Origin="http://elsewhere.example", **key)[0] == 403
+    for path in ("requests", "calibration", "site-plan", "site-plan/removal", "manifest"):
+        assert site.fetch(f"/api/{path}", {"op": "snapshot", "node": "a"})[0] == 401
     assert site.fetch("/api/state", Host="rebound.example")[0] == 403
     assert site.fetch("/static/../routes.py")[0] in (403, 404)
     assert site.fetch("/api/emulator", {"op": "kill", "node": "a"}, **key)[0] == 409
