@@ -16,7 +16,7 @@ export function chart({ title, caption, rows, columns, label, width = 200, heigh
     bars ? `M${x(row[0])} ${y(low)}V${y(row[column])}` : `${index ? "L" : "M"}${x(row[0])} ${y(row[column])}`).join("");
   const rule = (value) => [
     svg("line", { class: "grid", x1: LEFT, x2: width, y1: y(value), y2: y(value) }),
-    svg("text", { x: LEFT - 5, y: y(value), dy: 3, "text-anchor": "end" }, label(value)),
+    svg("text", { x: LEFT - 5, y: y(value), dy: 3, "text-anchor": "end" }, rows.length ? label(value) : ""),
   ];
   return html(
     "figure",

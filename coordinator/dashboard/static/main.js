@@ -30,7 +30,7 @@ function draw() {
   }
   for (const control of document.querySelectorAll(".action")) control.disabled = !canAct();
   for (const input of document.querySelectorAll(".position")) {
-    input.placeholder = hasOrigin() ? "12.5, 80 or 51.7520N, 1.2577W" : "x, y in metres, such as 12.5, 80";
+    input.placeholder = hasOrigin() ? "x, y or 51.752N, 1.258W" : "x, y in metres";
   }
   drawOverview();
   drawMap();

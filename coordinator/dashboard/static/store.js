@@ -41,7 +41,7 @@ export async function poll() {
 export const loadHistory = oneAtATime(async () => {
   const node = state.selected;
   if (panel() !== "site" && !(panel() === "node" && node !== null)) return;
-  const loaded = await get("history", { node: panel() === "node" ? node : null }, ARCHIVE_PATIENCE_MS);
+  const loaded = await get("history", { node }, ARCHIVE_PATIENCE_MS);
   // While the archive is away, what it last gave stays on show.
   const fresh = !loaded.error ? loaded : { error: loaded.error, ...(loaded.events?.length ? { events: loaded.events } : {}) };
   if (node === state.selected) change({ history: { ...state.history, error: "", ...fresh } });
