@@ -19,7 +19,7 @@ from coordinator.requests import api, archive
 from coordinator.server.monitoring.mirror import StateMirror, read_with
 from coordinator.site.folder import Site
 
-_QUERY_S, _QUERY_AGAIN_S = 12, 5
+_QUERY_S, _QUERY_AGAIN_S = 25, 10
 
 
 class _OnAsyncio(Loop):

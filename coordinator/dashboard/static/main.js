@@ -15,7 +15,7 @@ import { drawForm } from "./submit-view.js";
 const POLL_MS = 500;
 const HISTORY_MS = 2000;
 // A slow answer is asked for less often, so that an open page cannot keep the archive busy.
-const RESTS_A_WORK = 4;
+const [RESTS_A_WORK, LONGEST_REST_MS] = [4, 10000];
 const TABS = ["site", "node", "apps", "new"];
 const PANELS = { site: drawSite, node: drawNodes, apps: drawApps, new: drawForm, app: drawApp, marking: drawMarking };
 
@@ -70,7 +70,8 @@ async function repeat(work, milliseconds) {
   try {
     if (!document.hidden) await work();
   } finally {
-    setTimeout(() => repeat(work, milliseconds), Math.max(milliseconds, work === poll ? 0 : RESTS_A_WORK * (performance.now() - start)));
+    const rest = work === poll ? 0 : Math.min(RESTS_A_WORK * (performance.now() - start), LONGEST_REST_MS);
+    setTimeout(() => repeat(work, milliseconds), Math.max(milliseconds, rest));
   }
 }
 

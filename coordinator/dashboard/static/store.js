@@ -5,7 +5,7 @@ import { get, oneAtATime } from "./server.js";
 const KINDS = ["nodes", "apps", "tasks"];
 const RESULTS_KEPT = 200;
 const MOVE_SHOWN_MS = 5000;
-export const ARCHIVE_PATIENCE_MS = 30000;
+export const ARCHIVE_PATIENCE_MS = 60000;
 const NAMES = new Intl.Collator("en", { numeric: true });
 
 export const state = {
