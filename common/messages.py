@@ -12,7 +12,7 @@ import msgpack
 from common.bundles import Digest
 from common.errors import InputError
 from common.geo import Origin
-from common.schema import Count, Name, NonNegative, Positive, Rule, between, parse, plain
+from common.schema import Count, Json, Name, NonNegative, Positive, Rule, between, parse, plain
 from common.view import View
 
 VERSION = 1
@@ -20,6 +20,8 @@ MAX_MESSAGE_BYTES = 256 * 1024
 CHUNK_BYTES = 8 * 1024
 LONGEST_FAULT = 400
 MAX_STATE_BYTES = 2048
+MOST_FRAMES = 64
+_KEY_BYTES = 32
 MAX_SNAPSHOT_BYTES = 240 * 1024
 LONGEST_SILENCE_S = 7 * 86_400
 
@@ -27,6 +29,9 @@ Revision = Annotated[int, between(0, 2**62)]
 Fault = Annotated[str, Rule(lambda text: len(text) <= LONGEST_FAULT, "a short text")]
 State = Annotated[str, Rule(lambda text: len(text.encode()) <= MAX_STATE_BYTES, "a small state")]
 """`task.state` as JSON, or nothing."""
+Key = Annotated[bytes, Rule(lambda key: len(key) == _KEY_BYTES, "32 bytes")]
+Number = Annotated[int, between(0, 2**16 - 1)]
+Rests = tuple[Annotated[tuple[float, ...], Rule(lambda span: len(span) == 2, "[from, to]")], ...]  # noqa: PLR2004
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,6 +62,11 @@ class Task:
     """What it starts with, unless this host has run it already."""
     paused: bool = False
     """It is about to move: stop it, and send what it has queued."""
+    stream: Number = 0
+    key: Key | None = None
+    """With a key, its results are sealed. A key serves one host and one sink, for one boot."""
+    rests_s: Rests = ()
+    """Spells in which it does not run."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,6 +77,45 @@ class Route:
     address: str = ""
     power_dbm: float
     until_s: float
+    rests_s: Rests = ()
+    """Spells in which nothing takes it, so that the node may sleep."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stream:
+    """What a sink needs to open and publish one task's results."""
+
+    stream: Number
+    key: Key
+    owner: Name
+    app: Name
+    point: Count
+    host: Name
+    position: tuple[float, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Window:
+    """When idle nodes are awake together."""
+
+    start_s: float
+    period_s: Annotated[float, between(1, LONGEST_SILENCE_S)]
+    open_s: Positive
+
+
+@dataclass(frozen=True, kw_only=True)
+class MeshSetup:
+    """A node's part in the mesh."""
+
+    link_key: Key | None = None
+    """A radio-only node has it already."""
+    gateway: bool = False
+    """Pass control between the radio and the broker."""
+    neighbours: tuple[str, ...] = ()
+    """Addresses to greet, for a radio that cannot broadcast."""
+    heartbeat_s: Positive | None = None
+    control_bps: Positive | None = None
+    window: Window | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -98,6 +147,10 @@ class Assignment:
     """A sink gives positions in degrees too."""
     snapshot: Name | None = None
     """Send one picture, under this id."""
+    mesh: MeshSetup | None = None
+    streams: tuple[Stream, ...] = ()
+    unsealed_hosts: tuple[Name, ...] | None = None
+    """A sink takes unsealed results from these alone, or without a list from any host."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -117,6 +170,13 @@ class Dismiss:
     boot: Name
 
 
+@dataclass(frozen=True, kw_only=True)
+class Frames:
+    """Sealed control for or from radio-only nodes, which a gateway passes on unread."""
+
+    frames: Annotated[tuple[bytes, ...], Rule(lambda some: len(some) <= MOST_FRAMES, "a few")]
+
+
 @dataclass(frozen=True)
 class RollCall:
     """Asks every node for a report now."""
@@ -128,7 +188,7 @@ class TaskStatus:
 
     app: Name
     point: Count
-    state: Literal["fetching", "running", "restarting", "paused"] = "running"
+    state: Literal["fetching", "running", "restarting", "paused", "resting"] = "running"
     failures: Count = 0
     fault: Fault = ""
     run: Count | None = None
@@ -187,6 +247,13 @@ class Report:
     meter_fault: Fault = ""
     radio_fault: Fault = ""
     sleep_fault: Fault = ""
+    sleeps: bool = False
+    """It suspends while it has no work."""
+    parent: Number = 0
+    """The number of the radio-only node through which it reports, or 0 for a gateway."""
+    charged_j: NonNegative | None = None
+    drawn_j: NonNegative | None = None
+    """Since its boot, where the meter tells the two apart."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -213,8 +280,8 @@ class Farewell:
     boot: Name
 
 
-Downlink = Assignment | Chunk | Dismiss | RollCall
-Uplink = Report | Fetch | Snapshot | Farewell
+Downlink = Assignment | Chunk | Dismiss | RollCall | Frames
+Uplink = Report | Fetch | Snapshot | Farewell | Frames
 
 _KINDS: dict[str, type[Downlink | Uplink]] = {
     "assignment": Assignment,
@@ -225,26 +292,41 @@ _KINDS: dict[str, type[Downlink | Uplink]] = {
     "fetch": Fetch,
     "snapshot": Snapshot,
     "farewell": Farewell,
+    "frames": Frames,
 }
 _NAMES = {kind: name for name, kind in _KINDS.items()}
+_CURE = "Run matching releases of VSN on the coordinator and the nodes."
+_FRAMES_PREFIX = msgpack.packb([VERSION, "frames", None])[:-1]
+
+
+def to_fields(message: Downlink | Uplink) -> tuple[str, Json]:
+    fields = {key: value for key, value in plain(message).items() if value != {}}
+    return _NAMES[type(message)], fields
+
+
+def from_fields(name: str, fields: object) -> Downlink | Uplink:
+    if not isinstance(name, str) or name not in _KINDS:
+        raise InputError("not a VSN message", _CURE)
+    message: Downlink | Uplink = parse(_KINDS[name], fields, ignore_unknown=True)
+    return message
 
 
 def encode(message: Downlink | Uplink) -> bytes:
-    fields = {key: value for key, value in plain(message).items() if value != {}}
-    return msgpack.packb([VERSION, _NAMES[type(message)], fields])
+    return msgpack.packb([VERSION, *to_fields(message)])
 
 
 def decode(payload: bytes) -> Downlink | Uplink:
     """Raises InputError for anything but a well-formed message of this version."""
-    cure = "Run matching releases of VSN on the coordinator and the nodes."
     if len(payload) > MAX_MESSAGE_BYTES:
-        raise InputError(f"a message of {len(payload)} bytes is too large", cure)
+        raise InputError(f"a message of {len(payload)} bytes is too large", _CURE)
     try:
         version, name, fields = msgpack.unpackb(payload)
-        kind = _KINDS[name]
-    except (ValueError, TypeError, KeyError, msgpack.UnpackException) as error:
-        raise InputError("not a VSN message", cure) from error
+    except (ValueError, TypeError, msgpack.UnpackException) as error:
+        raise InputError("not a VSN message", _CURE) from error
     if version != VERSION:
-        raise InputError(f"the message is not of version {VERSION}", cure)
-    message: Downlink | Uplink = parse(kind, fields, ignore_unknown=True)
-    return message
+        raise InputError(f"the message is not of version {VERSION}", _CURE)
+    return from_fields(name, fields)
+
+
+def holds_frames(payload: bytes) -> bool:
+    return payload.startswith(_FRAMES_PREFIX)

@@ -42,6 +42,22 @@ class Timing:
     """A result that has waited this long for its task's rate is late."""
     stall_s: float = 60
     """How long a task may take no frame, or its results stay away, before that is a fault."""
+    round_trip_s: float = 1.5
+    """How long a message over the radio waits for its receipt. The wait grows each time."""
+    longest_resend_s: float = 15
+    receipt_delay_s: float = 2
+    """A sink confirms all the results of this long a spell at once."""
+    first_beacon_s: float = 0.5
+    longest_beacon_s: float = 60
+    radio_heartbeat_s: float = 20
+    """The least between the reports of a radio-only node with nothing new to say."""
+    probe_s: float = 5
+    """How late such a report may be before the coordinator asks for it."""
+    spread_s: float = 4
+    """Reports that one event calls for are spread over this long."""
+    window_period_s: float = 300
+    window_s: float = 14
+    """Idle nodes of a mesh are awake together for this long in each period."""
     wall_second_s: float = 1
     """Cameras and people keep wall time, however fast the clock runs."""
     linger_s: float = 5

@@ -1,11 +1,12 @@
 """The agent's shell: joins its core to a transport, hardware and a clock."""
 
 import math
+import os
 from collections.abc import Callable
 from dataclasses import replace
 
 from common import messages
-from common.abilities import SNAPSHOT
+from common.abilities import MESH, SNAPSHOT
 from common.errors import InputError
 from common.loop import Alarm, Loop
 from common.results import encode_result
@@ -14,7 +15,19 @@ from common.transport import Endpoint, Packet, Transport
 from node_agent.core import events
 from node_agent.core.agent import AgentCore, Identity
 from node_agent.core.outbox import Outbox
+from node_agent.drivers.radios.mesh_radio import MeshRadio
 from node_agent.hardware import Hardware
+
+
+class _NoTransport:
+    def open(self, endpoint: Endpoint) -> None:
+        pass
+
+    def publish(self, packet: Packet) -> bool:  # noqa: ARG002
+        return False
+
+    def close(self) -> None:
+        pass
 
 
 class AgentService:
@@ -25,15 +38,19 @@ class AgentService:
         identity: Identity,
         hardware: Hardware,
         loop: Loop,
-        transport: Transport,
+        transport: Transport | None,
         topics: Topics,
     ) -> None:
+        """A radio-only node has no transport."""
         self._node = identity.node
         self._hardware = hardware
         self._loop = loop
-        self._transport = transport
+        self._transport = transport or _NoTransport()
         self._topics = topics
         abilities = hardware.abilities | ({SNAPSHOT} if hardware.photograph else set())
+        self._mesh_radio = hardware.radio if isinstance(hardware.radio, MeshRadio) else None
+        abilities |= {MESH} if self._mesh_radio else set()
+        identity = replace(identity, seed=identity.seed or os.urandom(32))
         self._core = AgentCore(identity, hardware.cache.held(), abilities)
         self._farewell = self._uplink(messages.Farewell(boot=identity.boot))
         self._booted_s = loop.now()
@@ -68,11 +85,16 @@ class AgentService:
         topics = self._topics
         downlinks = (topics.assignment(self._node), topics.direct(self._node), topics.roll_call())
         handlers = dict.fromkeys(downlinks, self._on_downlink)
-        self._transport.open(Endpoint(handlers, self._on_connect, will=self._farewell))
+        self._transport.open(
+            Endpoint(handlers, self._on_connect, self._on_disconnect, self._farewell)
+        )
 
     def _on_connect(self) -> None:
         self._handle(events.Connected())
         self._flush()
+
+    def _on_disconnect(self) -> None:
+        self._handle(events.Disconnected())
 
     def _on_downlink(self, packet: Packet) -> None:
         try:
@@ -105,6 +127,10 @@ class AgentService:
         match action:
             case events.Transmit(frame):
                 hardware.radio.send(frame)
+            case events.TransmitTo(address, frame) if self._mesh_radio:
+                self._mesh_radio.send_to(address, frame)
+            case events.Greet(addresses) if self._mesh_radio:
+                self._mesh_radio.greet(addresses)
             case events.Deliver():
                 self._deliver(action)
             case events.Tell(message):

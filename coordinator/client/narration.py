@@ -31,6 +31,7 @@ _LINES = {
     ),
     "node-online": ("online", "{node}"),
     "node-lost": ("lost", "{node}"),
+    "node-unreachable": ("cut off", "{node}, because its way through {via} is down"),
     "twin": ("twin", "{node} has two agents; the later one was told to stop"),
     "cannot-sense": ("failed", "{node} cannot sense: {fault}"),
     "can-sense": ("recovered", "{node} can sense again"),

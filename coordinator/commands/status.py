@@ -60,7 +60,7 @@ def _show(console: Console, site: Site, reply: Json) -> None:
     nodes, apps = reply["nodes"], reply["apps"]
     live = [app for app in apps if app["state"] not in FINAL_STATES]
     finished = [app for app in apps if app not in live][-_FINISHED_SHOWN:]
-    online = sum(node["state"] not in ("lost", "unseen") for node in nodes)
+    online = sum(node["state"] not in ("lost", "unreachable", "unseen") for node in nodes)
     totals = "{admitted} admitted, {rejected} rejected, {moves} moves".format_map(reply["totals"])
     console.print(Text(f"{site.config.name}: {online} of {len(nodes)} nodes online; {totals}"))
     headings: Sequence[str] = ("node", "at", "state", "battery", "camera", "next hop", "tasks")

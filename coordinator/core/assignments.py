@@ -12,6 +12,7 @@ from coordinator.planning.topology import Topology
 
 # With the longest names and faults, in an assignment or in a report.
 _TASK_BYTES = 1000
+_STREAM_BYTES = 190
 
 
 @dataclass(frozen=True)
@@ -82,6 +83,7 @@ def overfull_hosts(proposal: Proposal, apps: Mapping[str, Application]) -> list[
     sizes: dict[str, int] = defaultdict(int)
     coming = _as_proposed(proposal, apps)
     for app, _, host in proposal.plan.placements():
+        sizes[proposal.plan.path(host)[-1]] += _STREAM_BYTES + 3 * len(app) + len(coming[app].owner)
         sizes[host] += _TASK_BYTES + len(coming[app].settings) + (coming[app].spec.state_bytes or 0)
     return [host for host, size in sizes.items() if size > MAX_MESSAGE_BYTES]
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from common.messages import Assignment, Chunk, Dismiss, Uplink
+from common.messages import Downlink, Uplink
 from common.schema import Count, Json, Name
 from coordinator.core.records import Application, Changes
 from coordinator.planning.problem import Decision, Problem
@@ -25,6 +25,8 @@ class Heard:
 
     node: str
     message: Uplink
+    gateway: str = ""
+    """Through which a radio-only node has spoken."""
 
 
 @dataclass(frozen=True)
@@ -106,7 +108,7 @@ class Send:
     """Publish to one node."""
 
     node: str
-    message: Assignment | Chunk | Dismiss
+    message: Downlink
 
 
 @dataclass(frozen=True)

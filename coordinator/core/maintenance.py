@@ -2,7 +2,7 @@
 
 from common.abilities import SNAPSHOT
 from common.errors import InputError, suggest
-from common.messages import Swap
+from common.messages import MAX_SNAPSHOT_BYTES, Swap
 from coordinator.core import views
 from coordinator.core.events import Action, Reply, announce
 from coordinator.core.nodes.member import Member
@@ -41,7 +41,9 @@ def _take_snapshot(
         raise InputError(f"{name} is not online", "Check it with `vsn status`.")
     if SNAPSHOT not in member.abilities:
         raise InputError(f"the agent of {name} takes no snapshots", "Upgrade vsn-agent there.")
-    site.snapshots.ask(name, request.id, now, max(now, member.wakes_s) + site.timing.stall_s)
+    crossing_s = site.mesh.budget.transfer_s(MAX_SNAPSHOT_BYTES) if member.is_radio_only else 0
+    until_s = max(now, member.wakes_s) + site.timing.stall_s + crossing_s
+    site.snapshots.ask(name, request.id, now, until_s)
     return [*site.assign(name)]
 
 

@@ -74,6 +74,8 @@ class NodeRecord:
     drained: bool = False
     swap: Swap | None = None
     abilities: tuple[str, ...] = ()
+    sleeps: bool = False
+    via: str = ""
 
 
 @dataclass(frozen=True)

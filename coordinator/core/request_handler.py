@@ -3,12 +3,14 @@
 import json
 from dataclasses import replace
 
+from common.abilities import IP_PATH
 from common.errors import InputError, suggest
 from coordinator.core import intake, views
 from coordinator.core.amendment import Amendment
 from coordinator.core.events import Action, Reply, notify
 from coordinator.core.jobs.arrival import waiting_for
 from coordinator.core.maintenance import maintain
+from coordinator.core.mesh.budget import LONGEST_FETCH_S
 from coordinator.core.records import Application
 from coordinator.core.settings import Settings
 from coordinator.core.site_state import SiteState
@@ -65,6 +67,7 @@ class RequestHandler:
         catalogue = self._site.catalogue
         bundle, manifest = intake.accept_bundle(request.bundle, self._settings)
         spec = replace(request.app, **intake.needs_of(request.app, manifest))
+        spec = replace(spec, needs=self._with_path(spec.needs, bundle))
         program = intake.program_of(bundle, manifest, request.settings or {})
         new = Application(spec, owner, request.id, **program)
         new.asked_s, known = now, catalogue.find(new.id)
@@ -159,6 +162,8 @@ class RequestHandler:
             bundle = catalogue.bundles[application.bundle]
             manifest = manifest_in(bundle)
         demands = intake.demands_of(manifest) if request.bundle else {}
+        if request.bundle:
+            demands["needs"] = self._with_path(demands["needs"], bundle)
         held = max(map(len, application.task_states.values()), default=0)
         if request.bundle and manifest.state_bytes and held > manifest.state_bytes:
             cure = "Raise state_bytes, or cancel it and submit it afresh."
@@ -168,6 +173,11 @@ class RequestHandler:
         program = intake.program_of(bundle, manifest, kept | (request.settings or {}))
         amendment = Amendment("update", application, owner, request.id, 0, demands, program)
         catalogue.add_amendment(amendment, bundle)
+
+    def _with_path(self, needs: tuple[str, ...] | None, bundle: bytes) -> tuple[str, ...] | None:
+        mesh = self._site.mesh
+        slow = mesh.logins and mesh.budget.transfer_s(len(bundle)) > LONGEST_FETCH_S
+        return (*(needs or ()), IP_PATH) if slow else needs
 
     def _theirs(self, owner: str, app: str) -> Application:
         catalogue = self._site.catalogue

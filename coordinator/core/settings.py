@@ -1,10 +1,11 @@
 """Everything that a coordinator is set up with."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
 from nacl.signing import SigningKey
 
+from common.mesh.keys import RadioLogin
 from common.timing import Timing
 from coordinator.network.model import Network
 from coordinator.planning.rules import Rules
@@ -21,6 +22,10 @@ class Settings:
     owner_keys: Collection[str] = ()
     owners: Collection[str] | None = None
     """Those who are enrolled, if that is known. The applications of others are cancelled."""
+    radio_logins: Mapping[str, RadioLogin] = field(default_factory=dict)
+    """Of the nodes that are radio-only."""
+    link_generation: int = 0
+    """Raising it replaces the link key."""
     real_tasks: bool = True
     """Modelled tasks take no frames and keep no state, so there is none to check or hand over."""
     throttled: bool = True

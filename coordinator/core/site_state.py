@@ -7,10 +7,13 @@ from collections.abc import Collection, Container, Iterable
 from dataclasses import replace
 
 from common.abilities import DATED_RESULTS
+from common.mesh.keys import Dice
 from coordinator.core.assignments import Proposal, roles
 from coordinator.core.catalogue import Catalogue
 from coordinator.core.demand_history import DemandHistory
 from coordinator.core.events import Notice, Save, Send
+from coordinator.core.mesh.budget import CONTROL_SHARE
+from coordinator.core.mesh.roles import MeshRoles
 from coordinator.core.nodes.link_quality import LinkQuality
 from coordinator.core.nodes.member import Member
 from coordinator.core.nodes.snapshots import Snapshots
@@ -22,6 +25,7 @@ from coordinator.planning import accounting
 from coordinator.planning.plan import Plan
 from coordinator.planning.policies import POLICIES
 from coordinator.planning.problem import Problem, Reason
+from coordinator.planning.rules import MOST_MARGIN
 from coordinator.planning.topology import Hop, topology_of
 
 SAVE_EVERY_S = 60
@@ -33,17 +37,23 @@ _REDRAWN = Reason("route", "A node or link that it used is no longer in the netw
 class SiteState:
     """Keeps the plan, the energy forecasts and the nodes' assignments in step."""
 
-    def __init__(self, settings: Settings, memory: Memory, now: float) -> None:
+    def __init__(self, settings: Settings, memory: Memory, dice: Dice, now: float) -> None:
         saved = memory.site
         self.topology = topology_of(settings.network)
         self.rules, self.timing = settings.rules, settings.timing
         revision = saved.last_revision + _REVISION_LEAP if saved.nodes else 0
         self.members: dict[str, Member] = {}
+        self.mesh = MeshRoles(settings, self.members, dice)
+        margin = min(MOST_MARGIN, self.rules.airtime_margin + CONTROL_SHARE)
+        self._plan_rules = (
+            replace(self.rules, airtime_margin=margin) if self.mesh.logins else self.rules
+        )
         for node in settings.network.nodes:
             record = saved.nodes.get(node.id)
             since_s = saved.t if record else now
             record = record or NodeRecord(energy_j=node.energy_j)
-            self.members[node.id] = Member(node, record, since_s, self.timing, revision)
+            control_w = self.mesh.budget.draw_w if node.id in self.mesh.logins else None
+            self.members[node.id] = Member(node, record, since_s, self.timing, revision, control_w)
         self.links = LinkQuality(self.timing)
         self.triggers = Triggers(now)
         self.catalogue = Catalogue(memory)
@@ -99,8 +109,9 @@ class SiteState:
         failed = self.links.failed(now)
         if mute := {name for name in nodes if self.members[name].mute}:
             failed |= {hop for hop in self.topology.link_between if not mute.isdisjoint(hop)}
+        failed |= self.mesh.closed_links(self.topology)
         failed |= self._avoidable(nodes, failed, now)
-        return Problem(self.topology, nodes, apps, self.plan, self.rules, failed)
+        return Problem(self.topology, nodes, apps, self.plan, self._plan_rules, failed)
 
     def learn(self, now: float) -> list[Send]:
         """Plan with what the links are now known to cost."""
@@ -148,10 +159,21 @@ class SiteState:
         return self._switch_to(self.plan.only(self.catalogue.live), now)
 
     def assign(self, node: str) -> list[Send]:
-        role = self._roles[node]
+        role = self.mesh.dress(node, self._roles[node], self.topology)
         if snapshot := self.snapshots.asked_of(node):
             role = replace(role, snapshot=snapshot)
         return self.resend(node) if self.members[node].assign(role, self.date_offset_s) else []
+
+    def hold_awake(self) -> list[Send]:
+        waiting = len(self.catalogue.having("queued")) + len(self.catalogue.amendments)
+        return self.reassign() if self.mesh.hold_awake(held=waiting > 1) else []
+
+    def way_of(self, node: str) -> list[str]:
+        """The nodes through which a radio-only node last reported, up to its gateway."""
+        way = [node]
+        while (via := self.members[way[-1]].via) in self.members and via not in way:
+            way.append(via)
+        return way[1:]
 
     def resend(self, node: str) -> list[Send]:
         assignment = self.members[node].addressed(self.catalogue.live)
@@ -191,7 +213,8 @@ class SiteState:
 
     def reassign(self) -> list[Send]:
         dating = {s for s in self.topology.sinks if DATED_RESULTS in self.members[s].abilities}
-        self._roles = roles(self.topology, self.plan, self.proposal, self.catalogue.live, dating)
+        plain = roles(self.topology, self.plan, self.proposal, self.catalogue.live, dating)
+        self._roles = self.mesh.seal(plain, self.plan)
         # Nodes nearer a sink hear first, so that data finds its relays ready.
         nearest_first = sorted(self.members, key=lambda node: len(self.plan.path(node)))
         return [send for node in nearest_first for send in self.assign(node)]

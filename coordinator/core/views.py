@@ -93,6 +93,8 @@ def node_view(site: SiteState, member: Member, now: float) -> Json:
         "abilities": sorted(member.abilities),
         "heading_deg": node.heading_deg,
         "fov_deg": node.fov_deg,
+        "radio_only": member.is_radio_only,
+        "way": site.way_of(node.id),
         "calibrated": node.view is not None,
     }
     if report:
@@ -117,6 +119,8 @@ def _task_view(task: TaskStatus) -> Json:
 
 
 def _node_state(site: SiteState, member: Member) -> str:
+    if member.unreachable:
+        return "unreachable"
     if not member.online:
         return "lost" if member.seen else "unseen"
     if member.report and member.report.asleep:

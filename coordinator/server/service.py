@@ -1,6 +1,7 @@
 """The coordinator's shell: joins its core to a transport, a planner, a store and a clock."""
 
 import logging
+import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -27,6 +28,7 @@ log = logging.getLogger(__name__)
 
 REQUESTS_PER_S, REQUEST_BURST = 10, 300
 NODE_MESSAGES_PER_S, NODE_MESSAGE_BURST = 50, 500
+FRAMES_PER_S, FRAME_BURST = 400, 4000  # more than a radio can carry
 _LEAST_STEP_S = 0.1
 
 
@@ -49,6 +51,7 @@ class Surroundings:
     store: Store | None = None
     date: Callable[[], float] | None = None
     """Unix time, which may be stepped. Without it, the loop's time stands for the date."""
+    entropy: Callable[[int], bytes] = os.urandom
 
 
 class CoordinatorService:
@@ -58,11 +61,12 @@ class CoordinatorService:
         self._around = around
         self._loop, self._topics = around.loop, around.topics
         memory = around.store.load() if around.store else Memory()
-        self.core = CoordinatorCore(settings, memory, around.loop.now())
+        self.core = CoordinatorCore(settings, memory, around.entropy(32), around.loop.now())
         self._transport = around.connect(self.core.site)
         self._throttled = settings.throttled
         self._owners = Throttle(REQUESTS_PER_S, REQUEST_BURST)
         self._nodes = Throttle(NODE_MESSAGES_PER_S, NODE_MESSAGE_BURST)
+        self._gateways = Throttle(FRAMES_PER_S, FRAME_BURST)
         self._alarm = Alarm(around.loop, lambda: self._handle(events.Tick()))
         self._closed = False
         self.on_event: Callable[[Json], object] = lambda _: None
@@ -91,7 +95,9 @@ class CoordinatorService:
         self._transport.close()
 
     def _on_uplink(self, packet: Packet) -> None:
-        if self._too_fast(self._nodes, packet):
+        if self._too_fast(
+            self._gateways if messages.holds_frames(packet.payload) else self._nodes, packet
+        ):
             return
         try:
             message = messages.decode(packet.payload)

@@ -1,12 +1,14 @@
 """A coordinator and one agent a node, in a virtual world. Both `run` and `up` are built on it."""
 
 import itertools
+import os
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
 from common import bundles
 from common.loop import Loop
+from common.mesh.keys import link_key_of
 from common.schema import Json
 from common.topics import Topics
 from common.transport import Transport
@@ -22,6 +24,7 @@ from emulation.world.hardware import HardwareFactory
 from emulation.world.world import Medium, World
 from node_agent.core.agent import Identity
 from node_agent.core.events import Connected
+from node_agent.core.mesh import MeshKeys
 from node_agent.service import AgentService
 
 
@@ -53,6 +56,9 @@ class Stage:
     """Tells this run's boots from those in a broker's retained messages."""
     sleep_s: float | None = None
     date: Callable[[], float] | None = None
+    entropy: Callable[[int], bytes] = os.urandom
+    own_loop: Callable[[str], Loop] | None = None
+    """Gives a node a clock that drifts."""
     medium: Callable[[World], Medium] = FluidMedium
 
 
@@ -85,10 +91,15 @@ class VirtualSite:
             return
         settings, stage = self._settings, self.stage
         boot, keys = f"{stage.boot_prefix}{next(self._boots)}", [bundles.public_key(settings.key)]
-        identity = Identity(node, boot, keys, settings.timing, stage.sleep_s)
+        login = settings.radio_logins.get(node)
+        link_key = link_key_of(bytes(settings.key), settings.link_generation)
+        mesh_keys, seed = MeshKeys(login, link_key) if login else None, stage.entropy(32)
+        identity = Identity(node, boot, keys, settings.timing, stage.sleep_s, "", mesh_keys, seed)
         hardware = stage.hardware_for(self.world, self.world.bodies[node])
-        transport = self.outages.subject(stage.connect.node(stage.topics.agent_id(node)))
-        self._agents[node] = AgentService(identity, hardware, stage.loop, transport, stage.topics)
+        client_id = stage.topics.agent_id(node)
+        transport = None if login else self.outages.subject(stage.connect.node(client_id))
+        loop = stage.own_loop(node) if stage.own_loop else stage.loop
+        self._agents[node] = AgentService(identity, hardware, loop, transport, stage.topics)
         self._agents[node].start()
 
     def power_off(self, node: str) -> None:
@@ -136,7 +147,7 @@ class VirtualSite:
             return self.outages.subject(stage.connect.coordinator(state))
 
         around = Surroundings(
-            stage.loop, connect, stage.topics, stage.planner, stage.store, stage.date
+            stage.loop, connect, stage.topics, stage.planner, stage.store, stage.date, stage.entropy
         )
         service = CoordinatorService(self._settings, around)
         service.on_event = lambda record: self.on_event(record)  # noqa: PLW0108 - it is set later

@@ -9,28 +9,26 @@ Rules
 
 import math
 from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 
-from common.abilities import DATED_RESULTS, HANDOVER
-from common.messages import (
-    LONGEST_FAULT,
-    Assignment,
-    Chunk,
-    Dismiss,
-    Report,
-    RollCall,
-    Task,
-)
+from common.abilities import DATED_RESULTS, HANDOVER, RESTS
+from common.mesh.frames import Frame, is_mesh_frame
+from common.mesh.keys import Dice
+from common.messages import LONGEST_FAULT, Assignment, Chunk, Dismiss, Frames, RollCall, Route, Task
 from common.timing import Timing
 from node_agent.core import events
 from node_agent.core.camera import CameraControl
-from node_agent.core.events import Action, Event, Measure, SetLoad, Tell
+from node_agent.core.events import Action, Event, SetLoad, Tell
 from node_agent.core.fetching import Fetcher
 from node_agent.core.forwarding import Forwarder
+from node_agent.core.mesh import Mesh, MeshKeys
+from node_agent.core.reporting import Parts, Reporter
+from node_agent.core.rests import is_resting, next_change_s
 from node_agent.core.sleep import WAKING_S, SleepControl
 from node_agent.core.snapshots import Photographer
 from node_agent.core.tasks import Supervisor
+from node_agent.core.windows import WindowControl
 
 
 @dataclass(frozen=True)
@@ -42,9 +40,13 @@ class Identity:
     trusted_keys: Collection[str]
     timing: Timing = field(default_factory=Timing)
     sleep_s: float | None = None
-    """How long it may suspend between check-ins."""
+    """How long it may suspend between check-ins. In a mesh, the site's window decides."""
     refusal: str = ""
     """Why it must run no bundle."""
+    mesh_keys: MeshKeys | None = None
+    """It is radio-only."""
+    seed: bytes = field(default=b"", repr=False)
+    """New and secret for each boot. Its nonces come from this."""
 
 
 class AgentCore:
@@ -53,36 +55,54 @@ class AgentCore:
     def __init__(
         self, identity: Identity, cached: Iterable[str] = (), abilities: Iterable[str] = ()
     ) -> None:
-        timing = identity.timing
+        timing, keys, sleeps = identity.timing, identity.mesh_keys, identity.sleep_s is not None
         self._identity = identity
-        self._abilities = tuple(sorted({*abilities, HANDOVER, DATED_RESULTS}))
+        self._dice = dice = Dice(identity.seed + f"{identity.node} {identity.boot}".encode())
+        self._counters = counters = Counter[str]()
         self._photographer = Photographer()
-        self._counters: Counter[str] = Counter()
-        self._fetcher = Fetcher(timing, identity.trusted_keys, cached)
-        self._supervisor = Supervisor(identity.node, identity.boot, timing, self._counters)
-        self._forwarder = Forwarder(timing, self._counters)
+        self._fetcher = Fetcher(timing, identity.trusted_keys, cached, by_radio=bool(keys))
+        self._supervisor = Supervisor(identity.node, identity.boot, timing, counters)
+        self._forwarder = Forwarder(timing, counters)
         self._camera = CameraControl(timing)
+        self._mesh = Mesh(keys, self._forwarder, dice, timing, counters)
         self._sleep = SleepControl(identity.sleep_s, timing)
+        self._windows = WindowControl(self._mesh, dice, timing, can_suspend=sleeps)
+        self._reporter = Reporter(
+            Parts(self._supervisor, self._camera, self._fetcher, self._forwarder, self._mesh),
+            counters,
+            timing.heartbeat_s,
+            boot=identity.boot,
+            refusal=identity.refusal[:LONGEST_FAULT],
+            abilities=tuple(sorted({*abilities, HANDOVER, DATED_RESULTS, RESTS})),
+            sleeps=sleeps,
+        )
         self._assignment = Assignment(boot=identity.boot, revision=0)
         self._tasks: list[Task] = []
         self._load = SetLoad(active=False, tasks_w=0)
-        self._lapse_s = math.inf
-        self._report_s = timing.heartbeat_s
-        self._reports = 0
-        self._radio_fault = self._sleep_fault = ""
-        self._reported: object = None
+        self._change_s = 0 if keys else math.inf
+        self._connected = self._suspended = False
 
     @property
     def deadline_s(self) -> float:
-        parts = (self._fetcher, self._supervisor, self._camera, self._sleep)
-        return min(self._report_s, self._lapse_s, *(part.deadline_s for part in parts))
+        if self._suspended and self._keeps_windows:
+            return math.inf
+        sleep = self._windows if self._keeps_windows else self._sleep
+        parts = (self._fetcher, self._supervisor, self._camera, self._mesh, self._reporter, sleep)
+        return min(self._change_s, *(part.deadline_s for part in parts))
 
     def handle(self, event: Event, now: float) -> list[Action]:
         match event:
-            case events.Heard(frame):
+            case events.Heard() if self._suspended and self._keeps_windows:
+                return []
+            case events.Heard(frame) if not is_mesh_frame(frame):
                 return self._forwarder.forward(frame, now)
+            case events.Heard():
+                return self._hear(event, now)
+            case events.Received(Frames() as frames):
+                return self._mesh.pass_down(frames, now)
             case events.Measured():
-                return [Tell(self._report(event, now))]
+                report, news = self._reporter.report(event, now)
+                return self._mesh.tell(report, news=news) + self._mesh.release(now)
             case events.Dropped(counter, count):
                 self._counters[counter] += count
                 return []
@@ -92,25 +112,60 @@ class AgentCore:
             case events.Sent():
                 self._forwarder.sent(event)
                 return self._report_changes(now)
-        return self._react(event, now) + self._converge(now)
+            case events.SentTo(delivered=True):
+                self._mesh.sent_to(event, now)
+                return []
+        return self._finish(self._react(event, now), now)
 
-    def _react(self, event: Event, now: float) -> list[Action]:  # noqa: C901 - one case an event
+    @property
+    def _keeps_windows(self) -> bool:
+        setup = self._assignment.mesh
+        return self._mesh.is_radio_only or (setup is not None and setup.window is not None)
+
+    def _hear(self, heard: events.Heard, now: float) -> list[Action]:
+        place = self._mesh.tree.beacon
+        actions, caused = self._mesh.hear(heard, self._supervisor.take_receipt, now)
+        for event in caused:
+            actions += self._react(event, now)
+        return self._finish(actions, now) if caused or self._mesh.tree.beacon != place else actions
+
+    def _finish(self, actions: list[Action], now: float) -> list[Action]:
+        actions += self._converge(now)
+        if not self._mesh.is_radio_only:
+            return actions
+        for action in actions:
+            if isinstance(action, Tell):
+                self._mesh.tell(action.message, news=True)
+        return [action for action in actions if not isinstance(action, Tell)]
+
+    def _react(self, event: Event, now: float) -> list[Action]:  # noqa: C901, PLR0912 - a case each
         match event:
             case events.Received(Assignment() as new):
-                return self._adopt(new)
+                return self._adopt(new, now)
             case events.Received(Dismiss(boot=boot)) if boot == self._identity.boot:
                 return [events.Leave()]
             case events.Received(Chunk() as chunk):
                 return self._fetcher.receive(chunk, now)
             case events.Connected() | events.Received(RollCall()):
-                self._report_s = now
+                self._connected = True
+                self._reporter.ask_by(now)
                 self._sleep.linger(now)
+                if not self._mesh.is_radio_only:  # those behind a gateway must answer too
+                    self._mesh.tree.change_mark(now)
+            case events.Disconnected():
+                self._connected = False
+            case events.SentTo():
+                self._mesh.sent_to(event, now)
             case events.Woke(fault):
+                self._suspended = False
                 self._sleep.woke(now, slept=not fault)
+                self._windows.woke(now, slept=not fault)
                 self._counters.update(["suspends_failed"] if fault else [])
-                self._sleep_fault = fault[:LONGEST_FAULT]
+                self._reporter.note_fault("sleep", fault)
             case events.RadioState(fault):
-                self._radio_fault = fault[:LONGEST_FAULT]
+                self._reporter.note_fault("radio", fault)
+            case events.Dropped(counter, count):
+                self._counters[counter] += count
             case events.Cached():
                 self._fetcher.cached(event, now)
             case events.Produced():
@@ -127,85 +182,80 @@ class AgentCore:
         booted_t = self._assignment.booted_t
         return None if booted_t is None else booted_t + (now if taken_s is None else taken_s)
 
-    def _adopt(self, new: Assignment) -> list[Action]:
+    def _adopt(self, new: Assignment, now: float) -> list[Action]:
         old = self._assignment
         if new.boot != old.boot or new.revision <= old.revision:
             return []
         self._assignment = new
-        return [events.SwapBattery(new.swap)] if new.swap and new.swap != old.swap else []
+        self._supervisor.adopt(new, now)
+        self._forwarder.inlets.adopt(new, now)
+        actions = self._mesh.adopt(new.mesh) if new.mesh != old.mesh else []
+        return actions + (
+            [events.SwapBattery(new.swap)] if new.swap and new.swap != old.swap else []
+        )
 
     def _converge(self, now: float) -> list[Action]:
-        desired = self._assignment
+        desired, mesh = self._assignment, self._mesh
         self._tasks = tasks = [task for task in desired.tasks if task.until_s > now]
         route = desired.route if desired.route and desired.route.until_s > now else None
-        ends_s = [task.until_s for task in tasks] + ([route.until_s] if route else [])
-        self._lapse_s = min(ends_s, default=math.inf)
+        work: Sequence[Task | Route] = [*tasks, route] if route else tasks
+        rests_s = next_change_s((each.rests_s for each in work), now)
+        self._change_s = min([rests_s, *(each.until_s for each in work)])
         needed = [*desired.prefetch, *(task.bundle for task in tasks)]
         wanted = frozenset(() if self._identity.refusal else needed)
         runnable = [task for task in tasks if task.bundle in wanted & self._fetcher.held]
+        running = [task for task in runnable if not is_resting(task.rests_s, now)]
 
         actions: list[Action] = []
-        load = SetLoad(active=bool(ends_s), tasks_w=sum(task.power_w for task in runnable))
-        if load != self._load:
+        active = not all(is_resting(each.rests_s, now) for each in work)
+        if (load := SetLoad(active, tasks_w=sum(task.power_w for task in running))) != self._load:
             self._load = load
             actions.append(load)
         actions += self._forwarder.converge(route, desired.origin, sink=desired.sink)
-        looking = bool(runnable) or self._photographer.needs_camera(desired.snapshot)
+        looking = bool(running) or self._photographer.needs_camera(desired.snapshot)
         actions += self._camera.converge(now, needed=looking)
         actions += self._photographer.converge(desired.snapshot, camera_on=self._camera.on)
         actions += self._supervisor.converge(runnable, now)
         actions += self._fetcher.converge(wanted, now)
-        for frame in self._supervisor.release(now, dated=desired.dated_results):
-            actions += self._forwarder.forward(frame, now)
+        for frame in self._supervisor.release(now):
+            if isinstance(frame, Frame):
+                actions += mesh.send_result(frame, now)
+            else:
+                actions += self._forwarder.forward(frame, now, own=True)
+        asked = desired.standby or desired.snapshot is not None or desired.sink
+        return actions + self._rest(now, busy=active or asked or self._camera.on)
 
-        busy = load.active or desired.standby or desired.sink or self._camera.on
-        if self._sleep.converge(now, needed=busy):
-            return [*actions, *self._report_changes(now), events.Suspend(self._sleep.interval_s)]
-        return actions + self._report_changes(now)
+    def _rest(self, now: float, *, busy: bool) -> list[Action]:
+        """Comes after the other actions, so that a report's reading includes what they did."""
+        mesh, setup = self._mesh, self._assignment.mesh
+        staying = busy or self._identity.sleep_s is None
+        mesh.set_role(now, connected=self._connected, staying=staying)
+        actions = mesh.release(now)
+        if mesh.take_new_way(now):
+            self._reporter.ask_by(now + self._dice.between(0, self._identity.timing.spread_s))
+        seconds: float | None
+        if self._keeps_windows:
+            seconds = self._windows.converge(setup.window if setup else None, now, needed=busy)
+        else:
+            seconds = self._sleep.interval_s if self._sleep.converge(now, needed=busy) else None
+        actions += self._report_changes(now)
+        if seconds is None:
+            return actions
+        self._suspended, self._connected = True, False
+        if self._change_s < now + seconds:  # its daily hours begin
+            seconds = max(1, math.floor(self._change_s - now))
+        return [*actions, events.Suspend(seconds)]
 
     def _report_changes(self, now: float) -> list[Action]:
-        """Comes after the other actions, so that the reading includes what they did."""
-        asleep = self._sleep.asleep
-        state = (
-            self._assignment.revision,
-            [self._supervisor.news(task, now) for task in self._tasks],
-            self._camera.state,
-            self._fetcher.missing,
-            self._forwarder.bad_link,
-            self._radio_fault,
-            asleep,
-        )
-        if state == self._reported and now < self._report_s:
+        setup, timing, windowed = self._assignment.mesh, self._identity.timing, self._keeps_windows
+        asleep = self._windows.is_dozing if windowed else self._sleep.asleep
+        if not self._reporter.is_due(self._assignment.revision, self._tasks, now, asleep=asleep):
             return []
-        silence_s = (
-            self._sleep.interval_s + WAKING_S if asleep else self._identity.timing.heartbeat_s
-        )
-        self._reported, self._report_s = state, now + silence_s
-        return [Measure()]
-
-    def _report(self, reading: events.Measured, now: float) -> Report:
-        self._reports += 1
-        return Report(
-            boot=self._identity.boot,
-            counter=self._reports,
-            uptime_s=now,
-            next_report_s=max(0, self._report_s - now),
-            revision=self._assignment.revision,
-            energy_j=reading.energy_j,
-            estimated=reading.estimated,
-            camera=self._camera.state,
-            camera_fault=self._camera.fault,
-            refusal=self._identity.refusal[:LONGEST_FAULT],
-            bad_link=self._forwarder.bad_link,
-            link=self._forwarder.link,
-            asleep=self._sleep.asleep,
-            tasks=tuple(self._supervisor.status(task, now) for task in self._tasks),
-            ended=self._supervisor.ended(now),
-            abilities=self._abilities,
-            radio_fault=self._radio_fault,
-            sleep_fault=self._sleep_fault,
-            fresh_count=reading.fresh_count,
-            meter_fault=reading.fault[:LONGEST_FAULT],
-            missing=self._fetcher.missing,
-            counters=dict(self._counters),
-        )
+        if asleep:
+            alone_s = now + self._sleep.interval_s + WAKING_S
+            next_s = self._windows.check_in_s(now) if windowed else alone_s
+        else:
+            usual_s = timing.radio_heartbeat_s if self._mesh.is_radio_only else timing.heartbeat_s
+            next_s = now + ((setup and setup.heartbeat_s) or usual_s)
+        self._reporter.begin(next_s)
+        return [events.Measure()]

@@ -32,6 +32,9 @@ class Measured:
     """The count began from the battery's capacity, and no swap or gauge has set it since."""
     fault: str = ""
     """What is wrong with the meter."""
+    charged_j: float | None = None
+    drawn_j: float | None = None
+    """Since the agent started, where the meter tells the two apart."""
 
 
 @dataclass(frozen=True)
@@ -101,6 +104,22 @@ class Heard:
     """The radio has received a frame."""
 
     frame: bytes
+    sender: str = ""
+    """An address that `TransmitTo` takes."""
+    rssi_dbm: float | None = None
+
+
+@dataclass(frozen=True)
+class SentTo:
+    """What became of the frame of a `TransmitTo` with an address."""
+
+    address: str
+    delivered: bool
+
+
+@dataclass(frozen=True)
+class Disconnected:
+    """The broker has gone."""
 
 
 @dataclass(frozen=True)
@@ -146,6 +165,8 @@ Event = (
     | CameraState
     | RadioState
     | Heard
+    | SentTo
+    | Disconnected
     | Dropped
     | Sent
     | Woke
@@ -224,6 +245,21 @@ class Transmit:
 
 
 @dataclass(frozen=True)
+class TransmitTo:
+    """Send a frame to one neighbour, or with no address to all, ahead of any results."""
+
+    address: str | None
+    frame: bytes
+
+
+@dataclass(frozen=True)
+class Greet:
+    """These are neighbours, for a radio that cannot broadcast."""
+
+    addresses: tuple[str, ...]
+
+
+@dataclass(frozen=True)
 class Deliver:
     """Publish a result. Only sinks do."""
 
@@ -261,6 +297,8 @@ Action = (
     | Stop
     | Aim
     | Transmit
+    | TransmitTo
+    | Greet
     | Deliver
     | SwapBattery
     | Suspend

@@ -10,6 +10,9 @@ from common.messages import LONGEST_FAULT, Chunk, Fetch
 from common.timing import Timing
 from node_agent.core.events import Action, Cached, Store, Tell
 
+# A chunk is slow to cross the radio, and is repaired on its way.
+_RETRIES_WAITED_BY_RADIO = 8
+
 
 @dataclass
 class _Download:
@@ -22,8 +25,11 @@ class _Download:
 class Fetcher:
     """Brings the cache to hold the wanted bundles."""
 
-    def __init__(self, timing: Timing, trusted_keys: Collection[str], held: Iterable[str]) -> None:
+    def __init__(
+        self, timing: Timing, trusted_keys: Collection[str], held: Iterable[str], *, by_radio: bool
+    ) -> None:
         self._timing = timing
+        self._retries_waited = _RETRIES_WAITED_BY_RADIO if by_radio else 1
         self._trusted_keys = trusted_keys
         self.held = frozenset(held)
         self._wanted: frozenset[str] = frozenset()
@@ -46,7 +52,7 @@ class Fetcher:
         actions: list[Action] = []
         for digest, download in self._downloads.items():
             if download.ask_s <= now:
-                download.ask_s = now + self._timing.fetch_retry_s
+                download.ask_s = now + self._retries_waited * self._timing.fetch_retry_s
                 actions.append(Tell(Fetch(bundle=digest, offset=len(download.data))))
         return actions
 

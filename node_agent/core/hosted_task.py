@@ -4,6 +4,7 @@ state       on                               next
 running     its process exits                restarting, after a wait that doubles
 running     new code or settings             running again, with its state and its queue
 running     it is to move                    paused, once its queue is empty
+running     its daily hours are over         resting, until they begin again
 paused      the move is called off, or late  running
 """
 
@@ -17,6 +18,7 @@ from common.results import Result
 from common.timing import Timing
 from node_agent.core.events import Action, Advanced, Produced, Start, Stop
 from node_agent.core.pacing import Pacer
+from node_agent.core.rests import is_resting
 
 # A coordinator that dies in the middle of a move must not leave the task stopped.
 _HANDOVERS_WAITED = 2
@@ -36,6 +38,7 @@ class HostedTask:
         self._seq = self._frames = self._failures = self._failures_in_a_row = 0
         self._fault = ""
         self._now = now
+        self._resting = False
         self.pacer = Pacer(task.rate_bps, timing)
         self.process: int | None = None
 
@@ -44,12 +47,16 @@ class HostedTask:
         if self._is_pausing():
             crossed_s = self._crossed_s() if self._crossed_s() > self._now else math.inf
             return min(self.pacer.deadline_s, crossed_s, self._paused_until_s or math.inf)
-        return min(self.pacer.deadline_s, self._start_s if self.process is None else math.inf)
+        starts_s = self._start_s if self.process is None and not self._resting else math.inf
+        return min(self.pacer.deadline_s, starts_s)
 
     @property
-    def phase(self) -> Literal["running", "restarting", "paused"]:
+    def phase(self) -> Literal["running", "restarting", "paused", "resting"]:
         if self._is_pausing():
-            return "running" if self.pacer.queued or self._now < self._crossed_s() else "paused"
+            sending = not self.pacer.is_empty or self._now < self._crossed_s()
+            return "running" if sending else "paused"
+        if self._resting:
+            return "resting"
         return "restarting" if self.process is None else "running"
 
     def news(self, now: float) -> object:
@@ -87,7 +94,8 @@ class HostedTask:
             self._paused_until_s = None
         elif self._paused_until_s is None:
             self._paused_until_s = now + _HANDOVERS_WAITED * self._timing.handover_s
-        if self._is_pausing():
+        self._resting = is_resting(task.rests_s, now)
+        if self._is_pausing() or self._resting:
             return actions + self.stop()
         if self.process is None and self._start_s <= now:
             self.process, self._start_s = next(numbers), now
@@ -145,4 +153,4 @@ class HostedTask:
 
 def _program(task: Task) -> Task:
     """All that its process depends on."""
-    return replace(task, until_s=0, state="", paused=False)
+    return replace(task, until_s=0, state="", paused=False, stream=0, key=None, rests_s=())

@@ -3,6 +3,8 @@
 import base64
 import itertools
 import json
+import random
+from dataclasses import replace
 
 from common.topics import ANY, Topics
 from common.transport import Endpoint, Packet
@@ -61,6 +63,7 @@ class Bench:
             sleep_s=sleep_s,
             date=lambda: self.loop.now() + self.date_offset_s,
         )
+        stage = replace(stage, entropy=random.Random(0).randbytes, **self.staging())
         settings = Settings(network, KEY, **{"real_tasks": False} | settings)
         self.site = VirtualSite(settings, stage)
         self.bodies = self.site.world.bodies
@@ -68,6 +71,9 @@ class Bench:
         self.bus.transport().open(Endpoint({self.topics.reply(ANY, ANY): self._on_reply}))
         self.site.start()
         self.wait(0)
+
+    def staging(self):
+        return {}
 
     def wait(self, seconds):
         self.loop.run_until(self.loop.now() + seconds)

@@ -30,6 +30,8 @@ from coordinator.planning.check import violations
 from coordinator.planning.problem import Reason
 
 MOST_TRIES = 3
+_SLOW_FETCH = 2
+"""Resends, and the round trip for each chunk, may make a fetch by radio this much slower."""
 
 
 class Scheduler:
@@ -79,7 +81,12 @@ class Scheduler:
         if self._job and site.proposal:
             needed = bundles_to_prepare(site.plan, site.proposal, site.catalogue.live)
             starts_s = max([now, *(site.members[node].wakes_s for node in needed)])
-            self._job.ready_by_s = starts_s + site.timing.prepare_s
+            by_radio = [
+                bundle for node in needed if node in site.mesh.logins for bundle in needed[node]
+            ]
+            sizes = (len(site.catalogue.bundles.get(bundle, b"")) for bundle in by_radio)
+            fetching_s = _SLOW_FETCH * sum(map(site.mesh.budget.transfer_s, sizes))
+            self._job.ready_by_s = starts_s + site.timing.prepare_s + fetching_s
 
     def _drop_pointless_amendments(self, now: float) -> list[Action]:
         site, replies = self._site, []

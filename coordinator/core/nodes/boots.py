@@ -24,6 +24,8 @@ class _Boot:
     heard_s: float
     counter: int = -1
     dismissed: bool = False
+    wakes_s: float = math.inf
+    """By its own clock, if it has said that it will sleep."""
 
 
 class Boots:
@@ -48,6 +50,9 @@ class Boots:
             return "stale"
         # A delayed report makes the node's clock look slow, so the highest offset is the truest.
         boot.offset_s = max(report.uptime_s - now, boot.offset_s - _DRIFT * (now - boot.heard_s))
+        if report.uptime_s >= boot.wakes_s:  # a suspend can cost a clock far more than drift
+            boot.offset_s = report.uptime_s - now
+        boot.wakes_s = report.uptime_s + report.next_report_s / 2 if report.asleep else math.inf
         boot.counter, boot.heard_s = report.counter, now
         if boot is self._current:
             return "current"

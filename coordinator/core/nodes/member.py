@@ -4,8 +4,8 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 
-from common.abilities import VIEW
-from common.messages import Assignment, Report, Swap, TaskStatus
+from common.abilities import IP_PATH, VIEW
+from common.messages import Assignment, Report, Rests, Swap, TaskStatus
 from common.timing import Timing
 from coordinator.core.nodes.boots import Boots
 from coordinator.core.nodes.energy import Bias, EnergyForecast
@@ -18,14 +18,30 @@ _RESTORED = "restored "
 """Begins the id of a swap that only gives a node back the coordinator's count."""
 _FULL, _WELL_USED = 0.999, 0.95
 _CLOCK_TOLERANCE_S = 0.25
+_WINDOW_LENIENCE = 4
 
 
 class Member:
     """One node of the site."""
 
-    def __init__(
-        self, node: Node, record: NodeRecord, since_s: float, timing: Timing, revision: int
+    def __init__(  # noqa: PLR0913, PLR0917
+        self,
+        node: Node,
+        record: NodeRecord,
+        since_s: float,
+        timing: Timing,
+        revision: int,
+        control_w: float | None,
     ) -> None:
+        """`control_w` is what control over the radio takes, if the node is radio-only."""
+        self.is_radio_only = control_w is not None
+        self._control_w = control_w or 0
+        self.via, self.sleeps = record.via, record.sleeps
+        """Its parent in the mesh, and whether it suspends while idle."""
+        self.unreachable = False
+        self.online_since_s = -math.inf
+        self.reboots = 0
+        self._told_offset_s = 0.0
         self.node = node
         self.forecast = EnergyForecast(record.energy_j, since_s, node.idle_w, node.sleep_w)
         self.forecast.awake = Bias(record.awake_extra_w)
@@ -41,6 +57,8 @@ class Member:
         self._blameless_until_s = -math.inf
         self._timing = timing
         self._reported_abilities = frozenset(record.abilities)
+        self._given_abilities = frozenset([VIEW] if node.view else [])
+        self._was_asleep = record.asleep_s > 0
         self._booted_t: float | None = None
         self.revision = revision
         self.role: Assignment | None = None
@@ -67,7 +85,11 @@ class Member:
 
     @property
     def abilities(self) -> frozenset[str]:
-        return self._reported_abilities | {VIEW} if self.node.view else self._reported_abilities
+        return self._reported_abilities | self._given_abilities
+
+    @property
+    def is_asleep(self) -> bool:
+        return self.report.asleep if self.report else self._was_asleep
 
     def status_of(self, app: str, point: int) -> TaskStatus | None:
         tasks = self.report.tasks if self.report else ()
@@ -76,10 +98,10 @@ class Member:
     def state(self, now: float) -> NodeState:
         return NodeState(
             energy_j=self.forecast.at(now),
-            idle_w=self.forecast.resting_w(active=True),
+            idle_w=self.forecast.resting_w(active=True) + self._control_w,
             sleep_w=self.forecast.resting_w(active=False),
             can_sense=not self.blind and now >= self.camera_probation.until_s,
-            abilities=self.abilities,
+            abilities=self.abilities if self.is_radio_only else self.abilities | {IP_PATH},
         )
 
     def record(self, now: float) -> NodeRecord:
@@ -92,6 +114,8 @@ class Member:
             asleep_s=max(0, self.wakes_s - now),
             drained=self.drained,
             swap=self.swap,
+            sleeps=self.sleeps,
+            via=self.via,
             abilities=tuple(sorted(self._reported_abilities)),
         )
 
@@ -120,13 +144,18 @@ class Member:
         self.lost_s = when
 
     def lose(self, now: float) -> None:
-        self.online = False
+        self.online = self.unreachable = False
         if not self.drained and now >= self._blameless_until_s:
             self.probation.fail(now)
 
+    def cut_off(self) -> None:
+        self.online, self.unreachable = False, True
+
     def welcome(self, now: float) -> None:
-        self.probation.begin(now)
-        self.twin = False
+        if not self.unreachable:
+            self.probation.begin(now)
+        self.twin = self.unreachable = False
+        self.online_since_s = now
 
     def note_twin(self, now: float) -> bool:
         """Whether this is news. The two have been throwing each other off the broker."""
@@ -136,7 +165,9 @@ class Member:
         news, self.twin = not self.twin, True
         return news
 
-    def accept(self, report: Report, now: float, *, rebooted: bool) -> None:
+    def accept(self, report: Report, via: str, now: float, *, rebooted: bool) -> None:
+        self.reboots += rebooted and self.report is not None
+        self.via, self.sleeps = via, report.sleeps
         if rebooted or report.revision > self.revision:
             self.revision, self.role = max(self.revision, report.revision), None
         self.report, self.heard_s, self.online, self.seen = report, now, True, True
@@ -159,9 +190,13 @@ class Member:
             role = replace(role, swap=self.swap)
         booted_t = date_offset_s - self.boots.offset_s if role.dated_results else None
         drift_s = abs((booted_t or 0) - (self._booted_t or 0))
+        if role.mesh and role.mesh.window:
+            drift_s = max(
+                drift_s, abs(self.boots.offset_s - self._told_offset_s) / _WINDOW_LENIENCE
+            )
         if role == self.role and drift_s <= _CLOCK_TOLERANCE_S * self._timing.wall_second_s:
             return False
-        self.role, self._booted_t = role, booted_t
+        self.role, self._booted_t, self._told_offset_s = role, booted_t, self.boots.offset_s
         self.revision += 1
         return True
 
@@ -174,15 +209,28 @@ class Member:
             replace(
                 task,
                 until_s=task.until_s + offset_s,
+                rests_s=_shifted(task.rests_s, offset_s),
                 state=apps[task.app].task_states.get(str(task.point), ""),
             )
             for task in role.tasks
         )
+        route, mesh = role.route, role.mesh
+        if route:
+            rests_s = _shifted(route.rests_s, offset_s)
+            route = replace(route, until_s=route.until_s + offset_s, rests_s=rests_s)
+        if mesh and (window := mesh.window):
+            start_s = round((window.start_s + offset_s) % window.period_s, 2)
+            mesh = replace(mesh, window=replace(window, start_s=start_s))
         return replace(
             role,
             boot=self.report.boot,
             revision=self.revision,
             tasks=tasks,
-            route=role.route and replace(role.route, until_s=role.route.until_s + offset_s),
+            route=route,
+            mesh=mesh,
             booted_t=self._booted_t,
         )
+
+
+def _shifted(rests_s: Rests, offset_s: float) -> Rests:
+    return tuple((start_s + offset_s, end_s + offset_s) for start_s, end_s in rests_s)

@@ -16,6 +16,7 @@ from common.messages import (
 from coordinator.core.events import Action, CallRoll, Send, announce
 from coordinator.core.nodes.link_reports import link_news
 from coordinator.core.nodes.member import Member
+from coordinator.core.nodes.silence import Silence
 from coordinator.core.nodes.task_reports import task_news
 from coordinator.core.site_state import SiteState
 
@@ -31,14 +32,16 @@ class NodeReports:
         self._site = site
         self._timing = site.timing
         self._connected = False
-        self._sweep_s = self._muster_ends_s = math.inf
+        self._silence = Silence(site)
+        self._muster_ends_s = math.inf
         self._absent: set[str] = set()
         self._released: dict[str, tuple[str, int]] = {}
 
     @property
     def deadline_s(self) -> float:
         snapshots_s = self._site.snapshots.deadline_s
-        return min(self._sweep_s, self._muster_ends_s, snapshots_s) if self._connected else math.inf
+        soonest_s = min(self._silence.deadline_s, self._muster_ends_s, snapshots_s)
+        return soonest_s if self._connected else math.inf
 
     @property
     def informed(self) -> bool:
@@ -46,11 +49,15 @@ class NodeReports:
         return self._connected and self._muster_ends_s == math.inf
 
     def connected(self, now: float) -> list[Action]:
-        self._connected, self._muster_ends_s = True, now + self._timing.muster_s
-        self._absent = set(self._site.members)
+        timing = self._timing
+        by_radio_s = timing.spread_s + 2 * timing.probe_s if self._site.mesh.logins else 0
+        self._connected, self._muster_ends_s = True, now + timing.muster_s + by_radio_s
+        self._absent = {
+            n for n, m in self._site.members.items() if not by_radio_s or m.wakes_s <= now
+        }
         for member in self._site.members.values():
             # A node that is awake answers the roll call, once it has found the broker too.
-            self._expect(member, max(now, member.wakes_s) + self._timing.grace_s)
+            self._silence.expect_report(member, max(now + by_radio_s, member.wakes_s))
         return [CallRoll()]
 
     def disconnected(self) -> None:
@@ -66,16 +73,12 @@ class NodeReports:
         site, actions = self._site, list[Action]()
         for node in site.snapshots.overdue(now):
             actions += [*site.snapshots.fail(node, "it did not answer in time"), *site.assign(node)]
-        if now < self._sweep_s:
-            return actions
-        online = [member for member in self._site.members.values() if member.online]
-        self._sweep_s = min((m.lost_s for m in online if m.lost_s > now), default=math.inf)
-        return actions + [self._lose(member, now) for member in online if member.lost_s <= now]
+        return actions + self._silence.sweep(now)
 
-    def heard(self, member: Member, message: Uplink, now: float) -> list[Action]:
+    def heard(self, member: Member, message: Uplink, gateway: str, now: float) -> list[Action]:
         match message:
             case Report():
-                return self._reported(member, message, now)
+                return self._reported(member, message, gateway, now)
             case Fetch(bundle=digest, offset=offset) if digest in self._site.catalogue.bundles:
                 bundle = self._site.catalogue.bundles[digest]
                 data = bundle[offset : offset + CHUNK_BYTES]
@@ -86,7 +89,7 @@ class NodeReports:
                 return [*site.snapshots.answer(name, message), *site.assign(name)]
             case Farewell(boot=boot) if member.report and boot == member.report.boot:
                 if not member.report.asleep:
-                    self._expect(member, min(member.lost_s, now + self._timing.farewell_s))
+                    self._silence.expect(member, min(member.lost_s, now + self._timing.farewell_s))
         return []
 
     def heard_stranger(self, node: str, message: Uplink, now: float) -> list[Action]:
@@ -102,16 +105,7 @@ class NodeReports:
         told = [] if before else [announce(now, "node-released", node=node)]
         return [Send(node, Assignment(boot=message.boot, revision=message.revision + 1)), *told]
 
-    def _expect(self, member: Member, lost_s: float) -> None:
-        member.expect_by(lost_s)
-        self._sweep_s = min(self._sweep_s, lost_s)
-
-    def _lose(self, member: Member, now: float) -> Action:
-        member.lose(now)
-        self._site.triggers.check_by(now)
-        return announce(now, "node-lost", node=member.node.id)
-
-    def _reported(self, member: Member, report: Report, now: float) -> list[Action]:
+    def _reported(self, member: Member, report: Report, gateway: str, now: float) -> list[Action]:
         name, verdict = member.node.id, member.boots.judge(report, now)
         if verdict == "stale":
             return []
@@ -121,23 +115,28 @@ class NodeReports:
             return [Send(name, Dismiss(boot=report.boot)), *told]
 
         last, was_online, was_blind = member.report, member.online, member.blind
-        abilities = member.abilities
+        before = member.abilities, member.sleeps, member.reboots
         if report.asleep:  # or a restart would expect an answer to its roll call
             self._site.save_soon()
         expected_j = member.forecast.at(now)
         restored_j = member.restore_count(report, now, rebooted=verdict == "new")
-        member.accept(report, now, rebooted=verdict == "new")
-        self._expect(member, now + report.next_report_s + self._timing.grace_s)
+        via = gateway and self._site.mesh.names.get(report.parent, gateway)
+        member.accept(report, via, now, rebooted=verdict == "new")
+        self._silence.expect_report(member, now + report.next_report_s)
+        peer = self._site.members.get(report.bad_link or "")
+        if peer and report.bad_link != (last and last.bad_link):
+            self._silence.doubt(peer, now)
         self._absent.discard(name)
         if not self._absent:
             self._muster_ends_s = math.inf
         self._weigh_energy(member, expected_j, now)
 
-        actions = self._instruct(member, report, last)
-        if member.abilities != abilities:
-            self._site.triggers.review_by(now)
-            self._site.save_soon()
-            actions += self._site.reassign() if member.node.sink else []
+        actions = self._recast(member, before, now)
+        actions += (
+            self._instruct(member, report, last)
+            if not any(isinstance(a, Send) and a.node == name for a in actions)
+            else []
+        )
         if restored_j is not None:
             self._site.save_soon()
             actions.append(announce(now, "count-restored", node=name, energy_j=restored_j))
@@ -150,6 +149,19 @@ class NodeReports:
             actions
             + link_news(self._site, member, report, last, now)
             + task_news(self._site, member, report, last, now)
+        )
+
+    def _recast(self, member: Member, before: tuple[object, bool, int], now: float) -> list[Action]:
+        """What a node can do, and each of its boots, bear on the keys and the roles of others."""
+        site, (abilities, slept, reboots) = self._site, before
+        if (member.abilities, member.sleeps) != (abilities, slept):
+            site.triggers.review_by(now)
+            site.save_soon()
+        elif member.reboots == reboots:
+            return []
+        involved = member.node.sink or member.node.id in site.plan.routes
+        return (
+            [*site.reassign()] if involved or (site.mesh.logins and member.sleeps != slept) else []
         )
 
     def _part_news(
