@@ -172,7 +172,7 @@ def test_idle_nodes_wake_together_and_take_work_in_a_window():
     bench.slept_s.clear()
     bench.wait(12 * 300)
     for name in "abc":
-        assert 0.25 + (1 - bench.slept_s[name] / 3600) <= 0.3, "a quarter of a watt, and one awake"
+        assert bench.slept_s[name] >= 12 * 285, "0.25 W, and 1 W more for a twentieth of the time"
     assert [bench.node(name)["state"] for name in "abc"] == ["asleep"] * 3
     for name, x in (("x", 60), ("y", 30), ("z", 90)):
         bench.submit(app(name, (x, 0), lifetime_s=600, **LIGHT))
