@@ -24,6 +24,7 @@ from tests.support import presence
 from tests.support.commands import Daemon, run
 from tests.support.listener import Listener
 from tests.support.real_site import RealSite
+from tests.support.waiting import until
 
 FOOTAGE_S = 114
 POSES = {
@@ -87,6 +88,7 @@ def move(args: argparse.Namespace) -> None:
         up.wait_for("are online")
         heard = Listener(Site.open(folder).broker, "vsn/testbed/results/#")
         stack.callback(heard.close)
+        up.wait_for("admitted")
         time.sleep(args.seconds)
         run("vsn", "node", "drain", "west", "--site", folder)
         time.sleep(args.seconds)
@@ -123,7 +125,7 @@ def cost(_: argparse.Namespace) -> None:
         print(f"agent, idle: {agent.memory_info().rss / 1e6:.2f} MB")
         for example in ("motion", "presence"):
             site.submit(f"example:{example}", example, "0,13")
-            site.more_results(app=example)
+            until(lambda name=example: site.results(app=name), "a result")
             task, sizes = agent.children(recursive=True)[-1], []
             before_s = sum(task.cpu_times()[:2])
             for _second in range(20):

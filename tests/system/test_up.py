@@ -79,10 +79,11 @@ def test_presence_tells_the_truth_before_and_after_a_move(tmp_path):
     manifest = manifest.replace("frames_per_s = 1", "frames_per_s = 3")
     (app / "app.toml").write_text(manifest.replace("radius_m = 2", "radius_m = 4"))
     points = [(x, y) for x in (-8, 8) for y in (2, 12, 22)]
+    sink = node("sink", 0, sensing_range_m=1)
     ends = [node(name, x, 10, sensing_range_m=40) for name, x in (("west", -20), ("east", 20))]
     watch = {"id": "watch", "arrival_s": 0, "points": points, "max_points_per_node": len(points)}
     scenario, truth, folder = tmp_path / "in.json", tmp_path / "truth", tmp_path / "site"
-    scenario.write_text(json.dumps({"nodes": plain([node("sink", 0), *ends]), "apps": [watch]}))
+    scenario.write_text(json.dumps({"nodes": plain([sink, *ends]), "apps": [watch]}))
     options = ["--speed", 3, "--app", app, "--truth", truth, "--site", folder]
 
     def frames(**wanted):
@@ -132,7 +133,7 @@ def test_the_demo_serves_the_readme_and_stops_cleanly(tmp_path, broker_option):
         environment = os.environ | {"VSN_SITE": str(folder)}
         said = "".join(run("vsn", *words, env=environment).stdout for words in readme_commands())
         assert "mine: admitted on" in said
-        assert re.search(r'mine point 0 #\d+ from \S+ via \S+: \{"(changed|people)"', said)
+        assert re.search(r'mine point 0 #\d+ from \S+ via \S+ at \S+: \{"(changed|people)"', said)
         assert "36 of 36 nodes online" in said
         assert (
             "a testbed is running here" in run("vsn-emu", "up", "--site", folder, status=2).stderr
