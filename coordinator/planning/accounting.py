@@ -7,6 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
+from coordinator.network.sun import Values
 from coordinator.planning.plan import Plan
 from coordinator.planning.problem import Problem
 from coordinator.planning.rules import Airtime
@@ -31,15 +32,40 @@ def draws_w(topology: Topology, plan: Plan, app: App) -> dict[str, float]:
 
 def residuals_j(problem: Problem, plan: Plan) -> dict[str, float]:
     """Lambda in equation (16): what each battery has to spare when every application has ended."""
+    spent = spent_j(problem, plan)
+    return {node: budget - spent[node] for node, budget in problem.budgets_j.items()}
+
+
+def spent_j(problem: Problem, plan: Plan) -> dict[str, float]:
+    """What each node spends beyond its sleep, on the applications that the plan holds."""
     spent: dict[str, float] = defaultdict(float)
-    for node in plan.routes:
+    for node in plan.routes.keys() & problem.nodes.keys():
         spent[node] += problem.awake_j(node)
     for placement in plan.placed_since(problem.current):
         spent[placement.host] += problem.topology.network.costs.move_j
-    for app in problem.apps.values():
+    for app in _placed(problem, plan):
+        working_s = problem.working_s(app)
         for node, draw_w in draws_w(problem.topology, plan, app).items():
-            spent[node] += draw_w * app.lifetime_s
-    return {node: budget - spent[node] for node, budget in problem.budgets_j.items()}
+            spent[node] += draw_w * working_s
+    return spent
+
+
+def spent_by_j(problem: Problem, plan: Plan) -> dict[str, Values]:
+    """All that each active node with a panel has spent, by each date of the problem's timeline."""
+    spent = {node: problem.awake_by_j(node) for node in plan.routes if node in problem.balances}
+    for placement in plan.placed_since(problem.current):
+        if placement.host in spent:
+            spent[placement.host] += problem.topology.network.costs.move_j
+    for app in _placed(problem, plan):
+        worked_s = problem.worked_by_s(app)
+        for node, draw_w in draws_w(problem.topology, plan, app).items():
+            if node in spent:
+                spent[node] += draw_w * worked_s
+    return spent
+
+
+def _placed(problem: Problem, plan: Plan) -> list[App]:
+    return [app for name, app in problem.apps.items() if name in plan.hosts]
 
 
 def busiest_link(

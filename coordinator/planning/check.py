@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from coordinator.planning import accounting
 from coordinator.planning.plan import Plan
 from coordinator.planning.problem import Cause, Problem
+from coordinator.planning.sunlight.balance import ROUNDING_J, Shortfall, date_text
 
 ROUNDING = 1e-7
-ROUNDING_J = 1e-4
 
 
 @dataclass(frozen=True)
@@ -21,6 +21,8 @@ class Violation:
     text: str
     excess: float = 1
     node: str = ""
+    date_s: float | None = None
+    """From when a battery with a panel is short."""
 
 
 def violations(problem: Problem, plan: Plan) -> list[Violation]:
@@ -109,7 +111,20 @@ def _airtime(problem: Problem, plan: Plan) -> Iterator[Violation]:
 
 
 def _energy(problem: Problem, plan: Plan) -> Iterator[Violation]:
-    for node, residual_j in accounting.residuals_j(problem, plan).items():
-        if residual_j < -ROUNDING_J:
+    spent_j = accounting.spent_j(problem, plan)
+    for node, budget_j in problem.plain_budgets_j.items():
+        if (residual_j := budget_j - spent_j[node]) < -ROUNDING_J:
             text = f"the battery of {node} would be {-residual_j:,.1f} J short"
             yield Violation("energy", text, -residual_j, node)
+    if problem.has_panels:
+        for node, by_j in accounting.spent_by_j(problem, plan).items():
+            if shortfall := problem.balances[node].shortfall(by_j):
+                yield running_out(node, shortfall)
+
+
+def running_out(node: str, shortfall: Shortfall) -> Violation:
+    text = (
+        f"the battery of {node} would reach its reserve on {date_text(shortfall.date_s)}, "
+        f"and be up to {shortfall.joules / 3600:,.1f} Wh short"
+    )
+    return Violation("energy", text, shortfall.joules, node, shortfall.date_s)

@@ -4,8 +4,9 @@ from collections.abc import Mapping, Sequence
 
 from common.abilities import WHAT_IS_LACKING
 from coordinator.network.coverage import why_not_covered
-from coordinator.planning.check import Violation
+from coordinator.planning.check import Violation, running_out
 from coordinator.planning.problem import Cause, Decision, Problem, Reason
+from coordinator.planning.sunlight import reach
 from coordinator.requests.application import App
 
 _MOST_NAMED = 4
@@ -17,15 +18,19 @@ _CURES: dict[Cause, str] = {
     "memory": "Ask for less memory, or wait for an application to end.",
     "mips": "Ask for fewer MIPS, or wait for an application to end.",
 }
+_SUN_CURE = (
+    "Ask for a shorter lifetime, daily hours or less power, or fit a larger panel or battery."
+)
 
 
 def unservable_point(problem: Problem) -> Reason | None:
     """The first point that no node could serve, whatever else were running."""
     for app in reversed(list(problem.apps.values())):
         for index, point in enumerate(app.points):
-            if not problem.candidates(app, index):
+            hosts = problem.candidates(app, index)
+            if all(reach.hosting_shortfall(problem, app, index, host) for host in hosts):
                 place = ", ".join(f"{metres:g}" for metres in point)
-                return _why_unservable(problem, app, point, f"point {index} ({place}) of {app.id}")
+                return _why_unservable(problem, app, index, f"point {index} ({place}) of {app.id}")
     return None
 
 
@@ -53,12 +58,20 @@ def shortage(problem: Problem, broken: Sequence[Violation]) -> Reason:
     return Reason(cause, f"In the nearest plan found, {found}.{held} {_CURES[cause]}")
 
 
+def lack_of_sun(broken: Sequence[Violation], *, proved: bool) -> Reason:
+    """The reason, from the first battery to fail in the plan that asks least of the panels."""
+    first = min(broken, key=lambda each: each.date_s or 0)
+    doubt = "" if proved else "No plan was found, though one may exist. "
+    found = f"In the nearest plan, under a cautious forecast of the sun, {first.text}."
+    return Reason(first.cause, f"{doubt}{found} {_SUN_CURE}", first.node, first.date_s)
+
+
 def undecided(detail: str) -> Decision:
     return Decision("timeout", reason=Reason("solver", detail))
 
 
-def _why_unservable(problem: Problem, app: App, point: Sequence[float], name: str) -> Reason:
-    topology = problem.topology
+def _why_unservable(problem: Problem, app: App, index: int, name: str) -> Reason:
+    topology, point = problem.topology, app.points[index]
     if not topology.sinks:
         return Reason("route", "The site has no sink. Enrol one with `vsn node add --sink`.")
     covering = topology.covering(point)
@@ -82,6 +95,12 @@ def _why_unservable(problem: Problem, app: App, point: Sequence[float], name: st
     seeing = [node for node in seeing if not lacking[node]]
     connected = topology.reaching_a_sink(problem.nodes, problem.failed_links)
     if connected.intersection(seeing):
+        if problem.is_pinned(app) and (home := problem.current.hosts[app.id][index]) in seeing:
+            seeing = [home] if home in problem.usable else seeing
+        if last := reach.last_to_fail(problem, app, index, seeing):
+            first = running_out(*last)
+            found = f"Even on the best way to serve {name}, under a cautious forecast of the sun,"
+            return Reason("energy", f"{found} {first.text}. {_SUN_CURE}", first.node, first.date_s)
         spent = sorted(connected - topology.sinks - problem.budgets_j.keys())
         return Reason(
             "energy",

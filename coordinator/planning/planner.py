@@ -1,6 +1,7 @@
 """From a problem to a checked decision."""
 
 import math
+from functools import partial
 
 from coordinator.network.model import Network, Node
 from coordinator.planning import diagnosis
@@ -9,6 +10,7 @@ from coordinator.planning.fast.allowance import SecondsLeft
 from coordinator.planning.plan import Plan
 from coordinator.planning.problem import Decision, NodeState, Problem
 from coordinator.planning.repair import repair
+from coordinator.planning.sunlight.solving import under_the_sun
 from coordinator.planning.topology import Topology
 from coordinator.requests.application import App
 
@@ -24,7 +26,8 @@ def decide(problem: Problem, seconds_left: SecondsLeft = lambda: math.inf) -> De
         return repair(problem, seconds_left)
     if reason := diagnosis.unservable_point(problem):
         return Decision("infeasible", reason=reason)
-    return problem.policy.decide(problem, lambda each: _solve(each, seconds_left), seconds_left)
+    solve = partial(_solve, seconds_left=seconds_left)
+    return problem.policy.decide(problem, partial(under_the_sun, solve=solve), seconds_left)
 
 
 def _solve(problem: Problem, seconds_left: SecondsLeft) -> Decision:

@@ -1,15 +1,23 @@
 """What a planner is asked, and what it answers."""
 
+import math
 from collections.abc import Container, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
 
+import numpy as np
+
+from common.abilities import RESTS
+from coordinator.network.sun import Values
+from coordinator.planning import shifts
 from coordinator.planning.outlook import Outlook, Prices
 from coordinator.planning.plan import Plan
 from coordinator.planning.policies import POLICIES
 from coordinator.planning.policies.policy import Policy
 from coordinator.planning.rules import Rules
+from coordinator.planning.sunlight.balance import FARTHEST_S, Balance, Shortfall, Timeline
+from coordinator.planning.sunlight.harvest import Harvest
 from coordinator.planning.topology import Hop, Topology
 from coordinator.requests.application import App
 
@@ -18,6 +26,7 @@ Cause = Literal[
     "coverage", "needs", "route", "energy", "airtime", "memory", "mips", "solver", "unprepared",
     "declined",
 ]  # fmt: skip
+_AMPLE = 10
 
 
 @dataclass(frozen=True)
@@ -29,6 +38,8 @@ class NodeState:
     sleep_w: float = 0
     can_sense: bool = True
     abilities: frozenset[str] = frozenset()
+    harvest: Harvest | None = None
+    """What its panel may give. Only then does the hourly rule apply."""
 
 
 @dataclass(frozen=True)
@@ -48,6 +59,10 @@ class Problem:
     outlook: Outlook = field(default_factory=Outlook)
     joule_weights: Mapping[str, float] = field(default_factory=dict)
     """How much the policy minds spending each battery. Those not named weigh 1."""
+    date_s: float = 0
+    """Now, in seconds since 1970. Only panels and daily hours need it."""
+    sun_s: float = math.inf
+    """How far ahead batteries with panels must hold. Only for work admitted already is it less."""
 
     @property
     def policy(self) -> Policy:
@@ -61,20 +76,39 @@ class Problem:
         """Idle and sleep draw are charged until the last application ends."""
         return max((app.lifetime_s for app in self.apps.values()), default=0)
 
+    def working_s(self, app: App) -> float:
+        """For how long its tasks process and send."""
+        if app.hours is None:
+            return app.lifetime_s
+        return max(float(np.diff(self._shifts[app.id]).sum()), min(app.lifetime_s, 1))
+
     @cached_property
     def budgets_j(self) -> dict[str, float]:
-        """What each battery can spend beyond its reserve and its sleep. Spent ones are left out."""
+        """What each battery can spend beyond its reserve and its sleep. Spent ones are left out.
+
+        With a panel this is an estimate: what it could spend on a typical mix of the applications.
+        """
+        ceiling_j = _AMPLE * self.most_spending_j if self.sunlit else 0
+        return self.plain_budgets_j | {
+            name: self.awake_j(name)
+            + balance.most(self.awake_by_j(name), self.typical_spending, ceiling_j)
+            for name, balance in self.sunlit.items()
+        }
+
+    @cached_property
+    def plain_budgets_j(self) -> dict[str, float]:
+        """Without a panel a battery only falls, so the total at the end says it all."""
         budgets = {
             name: state.energy_j - node.reserve_j - state.sleep_w * self.span_s
             for name, state in self.nodes.items()
-            if not (node := self.topology.nodes[name]).sink
+            if not (node := self.topology.nodes[name]).sink and state.harvest is None
         }
         return {name: joules for name, joules in budgets.items() if joules >= 0}
 
     @cached_property
     def usable(self) -> set[str]:
         """The nodes that can take part."""
-        alive = self.budgets_j.keys() | (self.topology.sinks & self.nodes.keys())
+        alive = {*self.plain_budgets_j, *self.sunlit, *(self.topology.sinks & self.nodes.keys())}
         return self.topology.reaching_a_sink(alive, self.failed_links)
 
     def can_use(self, hop: Hop) -> bool:
@@ -98,9 +132,99 @@ class Problem:
 
     def awake_j(self, node: str) -> float:
         """What being active costs a node, over being asleep."""
-        state = self.nodes[node]
-        waking_j = 0 if node in self.current.routes else self.topology.network.costs.activation_j
-        return waking_j + (state.idle_w - state.sleep_w) * self.span_s
+        state, awake_s, wakings = self.nodes[node], self.span_s, node not in self.current.routes
+        if (rows := self._awake_shifts(node)) is None:
+            waking_j = self.topology.network.costs.activation_j if wakings else 0
+        else:
+            awake_s = float(np.diff(rows).sum())
+            waking_j = self.topology.network.costs.activation_j * (wakings + len(rows))
+        return waking_j + (state.idle_w - state.sleep_w) * awake_s
+
+    @cached_property
+    def has_panels(self) -> bool:
+        return any(state.harvest for state in self.nodes.values())
+
+    @cached_property
+    def timeline(self) -> Timeline:
+        return Timeline(self.date_s, self.date_s + min(self.span_s, self.sun_s, FARTHEST_S))
+
+    @cached_property
+    def balances(self) -> dict[str, Balance]:
+        """The batteries that have panels."""
+        return {
+            name: Balance(
+                self.timeline,
+                state.harvest,
+                spare_j=state.energy_j - (node := self.topology.nodes[name]).reserve_j,
+                room_j=node.full_j - node.reserve_j,
+            )
+            for name, state in self.nodes.items()
+            if state.harvest
+        }
+
+    @cached_property
+    def unfit(self) -> dict[str, Shortfall]:
+        """Those of them that could not even stay awake."""
+        found = ((n, each.shortfall(self.awake_by_j(n))) for n, each in self.balances.items())
+        return {name: shortfall for name, shortfall in found if shortfall}
+
+    @cached_property
+    def sunlit(self) -> dict[str, Balance]:
+        """The others."""
+        return {name: each for name, each in self.balances.items() if name not in self.unfit}
+
+    def awake_by_j(self, node: str) -> Values:
+        """What an active node with no load has spent by each date of the timeline."""
+        state, timeline = self.nodes[node], self.timeline
+        waking_j = self.topology.network.costs.activation_j
+        spent_j = state.sleep_w * timeline.elapsed_s + waking_j * (node not in self.current.routes)
+        awake_s = timeline.elapsed_s
+        if (rows := self._awake_shifts(node)) is not None:
+            awake_s = shifts.worked_by_s(rows, timeline.dates_s)
+            spent_j += waking_j * np.searchsorted(rows[:, 0], timeline.dates_s, side="right")
+        return spent_j + (state.idle_w - state.sleep_w) * awake_s
+
+    def worked_by_s(self, app: App) -> Values:
+        if app.hours is None:
+            return np.minimum(self.timeline.elapsed_s, app.lifetime_s)
+        return shifts.worked_by_s(self._shifts[app.id], self.timeline.dates_s)
+
+    @cached_property
+    def typical_spending(self) -> Values:
+        """The share of all tasks' working time that has passed by each date of the timeline."""
+        apps, worked_s = self.apps.values(), np.zeros(len(self.timeline.dates_s))
+        for app in apps:
+            worked_s += len(app.points) * self.worked_by_s(app)
+        return worked_s / (sum(len(app.points) * self.working_s(app) for app in apps) or 1)
+
+    @cached_property
+    def most_spending_j(self) -> float:
+        """What one node would spend that hosted and relayed every task."""
+        per_bit_j = 2 * self.topology.dearest_j_per_bit
+        move_j = self.topology.network.costs.move_j
+        return sum(
+            len(app.points) * ((app.power_w + per_bit_j * app.rate_bps) * app.lifetime_s + move_j)
+            for app in self.apps.values()
+        )
+
+    @cached_property
+    def _shifts(self) -> dict[str, Values]:
+        origin, date_s = self.topology.network.origin, self.date_s
+        return {
+            name: shifts.shifts(app.hours, origin, date_s, date_s + app.lifetime_s)
+            for name, app in self.apps.items()
+            if app.hours
+        }
+
+    @cached_property
+    def _all_shifts(self) -> Values | None:
+        """When any application works. None if one of them never rests."""
+        if not self._shifts or len(self._shifts) < len(self.apps):
+            return None
+        return shifts.merged(np.concatenate(list(self._shifts.values())))
+
+    def _awake_shifts(self, node: str) -> Values | None:
+        return self._all_shifts if RESTS in self.nodes[node].abilities else None
 
 
 @dataclass(frozen=True)
@@ -109,6 +233,9 @@ class Reason:
 
     cause: Cause
     detail: str
+    node: str | None = None
+    short_t: float | None = None
+    """The date from which that node's battery, which has a panel, would be below its reserve."""
 
 
 @dataclass(frozen=True)
@@ -122,3 +249,5 @@ class Decision:
     """The applications that a repair could not keep."""
     prices: Prices | None = field(default=None, compare=False)
     """For the next problem's outlook."""
+    sun_s: float = math.inf
+    """How far ahead the plan holds on batteries with panels. Only a repair settles for less."""

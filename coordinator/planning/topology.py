@@ -114,6 +114,11 @@ class Topology:
         )
         return conflicting
 
+    @cached_property
+    def dearest_j_per_bit(self) -> float:
+        """To send or to receive."""
+        return max((max(n.send_j_per_bit, n.receive_j_per_bit) for n in self.links), default=0)
+
     def reaching_a_sink(self, among: Iterable[str], avoiding: Container[Hop] = ()) -> set[str]:
         """Those of the given nodes that have a path to a sink through the others."""
         allowed = set(among)

@@ -122,7 +122,7 @@ class Encoding:
         rows: list[dict[str, float]] = []
         candidates: list[int] = []
         for name, app in problem.apps.items():
-            first_sibling = len(rows)
+            first_sibling, working_s = len(rows), problem.working_s(app)
             for point in range(len(app.points)):
                 first = len(candidates)
                 candidates += [self.index[host] for host in problem.candidates(app, point)]
@@ -134,8 +134,8 @@ class Encoding:
                     "end_sibling": first_sibling + len(app.points),
                     "most_per_node": app.max_points_per_node,
                     "rate_bps": app.rate_bps,
-                    "bits": app.rate_bps * app.lifetime_s,
-                    "running_j": app.power_w * app.lifetime_s,
+                    "bits": app.rate_bps * working_s,
+                    "running_j": app.power_w * working_s,
                     "memory_kb": app.memory_kb,
                     "mips": app.mips,
                 })  # fmt: skip
