@@ -1,7 +1,5 @@
 """Events and results in plain words, for terminals and logs."""
 
-import json
-
 from common.schema import Json
 
 _LINES = {
@@ -12,6 +10,8 @@ _LINES = {
     "replan": ("repaired", "the plan in {solve_s:.2f} s"),
     "suspend": ("suspended", "{app} ({reason}). {detail}"),
     "resume": ("resumed", "{app}"),
+    "at-risk": ("at risk", "{app}. {text}"),
+    "risk-over": ("cleared", "{app} is no longer short of sun"),
     "task-failed": ("failed", "{app} point {point} on {node}: {fault}"),
     "move": ("moved", "{app} point {point} from {source} to {target}"),
     "extend": ("extended", "{app}"),
@@ -67,6 +67,8 @@ def tell_event(record: Json) -> list[tuple[str, str]]:
         hosts = ", ".join(record["hosts"][record["app"]])
         how = f"{record['status']}, {record['solve_s']:.2f} s"
         lines = [("admitted", f"{record['app']} on {hosts} ({how})")]
+    elif event == "node-lost" and record.get("flat"):
+        lines = [("flat", f"{record['node']}, until the sun returns")]
     elif event == "fault":
         details = (str(record[key]) for key in ("kind", "node", "peer") if key in record)
         lines = [("fault", " ".join(details))]
@@ -78,14 +80,3 @@ def tell_event(record: Json) -> list[tuple[str, str]]:
         lines = []
     lines += [("moved", _LINES["move"][1].format_map(move)) for move in record.get("moves", ())]
     return [(verb, printable(rest)) for verb, rest in lines]
-
-
-def tell_result(result: Json) -> str:
-    if "value" in result:
-        content = json.dumps(result["value"], ensure_ascii=False)
-    else:
-        content = f"{result.get('media_type')}, {result.get('bytes')} bytes"
-    origin = "{} point {} #{} from {} via {}".format(
-        *map(result.get, ("app", "point", "seq", "host", "sink"))
-    )
-    return printable(f"{origin}: {content}")

@@ -3,6 +3,8 @@
 import argparse
 import base64
 import sys
+import time
+from dataclasses import replace
 
 from common import files
 from common.bundles import MAX_BUNDLE_BYTES
@@ -14,7 +16,7 @@ from coordinator.client.connection import Client, new_id
 from coordinator.client.narration import printable, span
 from coordinator.client.submission import Checked, check, submission
 from coordinator.commands import options
-from coordinator.requests import api
+from coordinator.requests import api, hours
 from coordinator.requests.application import App
 from coordinator.requests.manifest import Manifest
 from coordinator.site.folder import Site
@@ -36,6 +38,11 @@ def register(commands: options.Commands) -> None:
     )
     parser.add_argument(
         "--lifetime", type=duration_s, default=App.lifetime_s, help="such as 30m (default: 5h)"
+    )
+    parser.add_argument(
+        "--hours",
+        type=_daily_hours,
+        help="work only then each day: daylight, or such as 08:00-18:30 by this computer's clock",
     )
     parser.add_argument("--id", help="default: the application's name and a random suffix")
     parser.add_argument("--dry-run", action="store_true", help="only ask whether it would fit")
@@ -68,6 +75,7 @@ def submit(args: argparse.Namespace) -> int:
     request = submission(
         checked, args.id, points, args.lifetime, dry_run=args.dry_run, settings=settings
     )
+    request = replace(request, app=replace(request.app, hours=args.hours))
     return _exit_status(_ask(site, request, args))
 
 
@@ -101,6 +109,15 @@ def cancel(args: argparse.Namespace) -> int:
     """End an application now."""
     _ask(Site.open(args.site), api.Cancel(id=new_id(), app=args.app), args)
     return 0
+
+
+def _daily_hours(text: str) -> str:
+    """The coordinator may be in another time zone, so clock hours go with today's offset."""
+    text = "".join(text.lower().split()).replace("z", "Z")
+    if not hours.is_hours(text):
+        raise argparse.ArgumentTypeError(f"{text!r} is not {hours.WANTED}")
+    offset = time.strftime("%z")
+    return f"{text}{offset[:3]}:{offset[3:]}" if hours.lacks_offset(text) else text
 
 
 def _bundle_from(name: str, site: Site) -> Checked:
@@ -140,6 +157,7 @@ def _amend(site: Site, request: api.Extend | api.Update, args: argparse.Namespac
     else:
         why = f"not {verb} ({change['reason']}). {change['detail']}"
         options.say(printable(f"{view['id']}: {why} It is {view['state']} as before{left}."))
+    _tell_firmness(view, args)
     return 0 if change["made"] else FAILED
 
 
@@ -149,11 +167,23 @@ def _ask(site: Site, request: api.Request, args: argparse.Namespace) -> Json:
         options.say_json(view)
     elif view["state"] == "running":
         hosts, lifetime = ", ".join(view["hosts"]), span(view["lifetime_s"])
-        options.say(printable(f"{view['id']}: admitted on {hosts} for {lifetime}"))
+        options.say(printable(f"{view['id']}: admitted on {hosts} for {lifetime}{_daily(view)}"))
     elif view["state"] == "fits":
         where = f"{', '.join(view['hosts'])}, moving {view['moves']} running tasks"
         options.say(printable(f"{view['id']}: would fit on {where}"))
     else:
         why = f" ({view['reason']}). {view['detail']}" if "reason" in view else ""
         options.say(printable(f"{view['id']}: {view['state']}{why}"))
+    _tell_firmness(view, args)
     return view
+
+
+def _daily(view: Json) -> str:
+    return f", each day in {view['hours']}" if "hours" in view else ""
+
+
+def _tell_firmness(view: Json, args: argparse.Namespace) -> None:
+    if "firmness" in view and not args.json:
+        options.say(
+            printable("On solar power this is {level}. {text}".format_map(view["firmness"]))
+        )

@@ -79,7 +79,11 @@ def _warnings(reply: Json) -> Iterator[str]:
         for part in ("meter", "radio", "sleep"):
             if fault := node.get(f"{part}_fault"):
                 yield f"{node['id']} has a {part} fault: {fault}"
+        if fault := node.get("sun", {}).get("fault"):
+            yield f"the panel of {node['id']} counts for nothing in plans: {fault}"
     for app in reply["apps"]:
+        if app.get("firmness", {}).get("level") == "at-risk":
+            yield f"{app['id']}: {app['firmness']['text']}"
         for warning in app.get("warnings", ()):
             yield f"{app['id']} point {warning['point']}: {warning['text']}"
 
@@ -99,6 +103,8 @@ def _node_row(node: Json) -> list[str]:
     else:
         rough = "~" if node.get("estimated", True) else ""
         battery = f"{rough}{node['energy_j']:,.0f} J ({node['energy_j'] / 3600:,.1f} Wh)"
+        if "today_j" in node.get("sun", ()):
+            battery += f", {node['sun']['today_j'] / 3600:,.0f} Wh of sun today"
     return [
         node["id"],
         f"{node['x']:.0f},{node['y']:.0f}",
@@ -112,10 +118,13 @@ def _node_row(node: Json) -> list[str]:
 
 def _app_row(app: Json) -> list[str]:
     notes = [", ".join(app["hosts"])] if "hosts" in app else [app.get("detail", "")]
+    notes += [f"hours: {app['hours']}"] if "hours" in app else []
+    notes += [f"on solar power: {app['firmness']['level']}"] if "firmness" in app else []
     notes += [
         "point {point} failed {failures} times: {fault}".format_map(fault)
         for fault in app.get("faults", ())
     ]
     state = app["state"] if app.get("health", "ok") == "ok" else f"{app['state']}, {app['health']}"
+    state += ", resting" if app.get("resting") else ""
     left = span(app["remaining_s"]) if "remaining_s" in app else ""
     return [app["id"], app["owner"], state, left, "; ".join(notes)]

@@ -4,8 +4,9 @@ from collections import defaultdict
 from collections.abc import Container, Mapping
 from dataclasses import dataclass
 
-from common.messages import MAX_MESSAGE_BYTES, Assignment, Route, Task
+from common.messages import MAX_MESSAGE_BYTES, Assignment, Rests, Route, Task
 from coordinator.core.records import Application
+from coordinator.core.rota import Rota
 from coordinator.network.model import Node
 from coordinator.planning.plan import Placement, Plan
 from coordinator.planning.topology import Topology
@@ -26,23 +27,25 @@ class Proposal:
     """Tasks that are about to leave their hosts."""
 
 
-def roles(
+def roles(  # noqa: PLR0913, PLR0917
     topology: Topology,
     plan: Plan,
     proposal: Proposal | None,
     apps: Mapping[str, Application],
     dating_sinks: Container[str],
+    rota: Rota,
 ) -> dict[str, Assignment]:
     """Run `plan`, and get ready for `proposal`. Boot and revision are left blank."""
     tasks: dict[str, list[Task]] = defaultdict(list)
-    sends_until_s: dict[str, float] = {}
+    carried: dict[str, list[str]] = defaultdict(list)
     dating: set[str] = set()
     for placement in plan.placements():
         app, point, host = placement
         paused = proposal is not None and placement in proposal.paused
-        tasks[host].append(_task(apps[app], point, topology.nodes[host], paused=paused))
+        rests_s = rota.rests_s([app])
+        tasks[host].append(_task(apps[app], point, topology.nodes[host], rests_s, paused=paused))
         for node in (path := plan.path(host)):
-            sends_until_s[node] = max(apps[app].ends_s, sends_until_s.get(node, apps[app].ends_s))
+            carried[node].append(app)
         if path[-1] in dating_sinks:
             dating.add(host)
 
@@ -53,7 +56,7 @@ def roles(
             revision=0,
             sink=node in topology.sinks,
             tasks=tuple(tasks.get(node, ())),
-            route=_route(topology, node, plan.routes[node], sends_until_s[node])
+            route=_route(topology, node, plan.routes[node], [apps[a] for a in carried[node]], rota)
             if node in plan.routes
             else None,
             standby=node in preparing,
@@ -92,7 +95,9 @@ def _as_proposed(proposal: Proposal, apps: Mapping[str, Application]) -> Mapping
     return {**apps, proposal.amended.id: proposal.amended} if proposal.amended else apps
 
 
-def _task(application: Application, point: int, host: Node, *, paused: bool) -> Task:
+def _task(
+    application: Application, point: int, host: Node, rests_s: Rests, *, paused: bool
+) -> Task:
     spec = application.spec
     return Task(
         owner=application.owner,
@@ -113,11 +118,15 @@ def _task(application: Application, point: int, host: Node, *, paused: bool) -> 
         settings=application.settings,
         state_bytes=spec.state_bytes or 0,
         paused=paused,
+        rests_s=rests_s,
     )
 
 
-def _route(topology: Topology, node: str, hop: str, until_s: float) -> Route:
-    power_dbm = topology.link_between[node, hop].power_dbm
+def _route(topology: Topology, node: str, hop: str, apps: list[Application], rota: Rota) -> Route:
     return Route(
-        node=hop, address=topology.nodes[hop].address, power_dbm=power_dbm, until_s=until_s
+        node=hop,
+        address=topology.nodes[hop].address,
+        power_dbm=topology.link_between[node, hop].power_dbm,
+        until_s=max(each.ends_s for each in apps),
+        rests_s=rota.rests_s(each.id for each in apps),
     )

@@ -35,10 +35,13 @@ class CoordinatorCore:
     def deadline_s(self) -> float:
         ends_s = (application.ends_s for application in self.site.catalogue.live.values())
         planning_s = self._scheduler.deadline_s if self._nodes.informed else math.inf
-        return min(self._nodes.deadline_s, self._hub.deadline_s, planning_s, *ends_s)
+        return min(
+            self._nodes.deadline_s, self._hub.deadline_s, planning_s, self.site.rota.turn_s, *ends_s
+        )
 
     def handle(self, event: Event, now: float) -> list[Action]:
         actions = self._end_applications(now) + self._react(event, now) + self._nodes.sweep(now)
+        actions += self.site.keep_hours(now)
         if self._nodes.informed:
             actions += self._scheduler.advance(now)
         if self.site.mesh.logins:
@@ -65,7 +68,7 @@ class CoordinatorCore:
                     f"Results are not being kept: {fault}" if fault else warning
                 )
             case events.DateStepped(offset_s):
-                return [*self.site.set_date(offset_s)]
+                return [*self.site.set_date(offset_s, now)]
             case events.Requested(owner, request):
                 return self._requests.serve(owner, request, now)
             case events.Solved():

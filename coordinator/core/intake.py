@@ -10,6 +10,7 @@ from common.schema import Json
 from coordinator.core.settings import Settings
 from coordinator.requests import api
 from coordinator.requests.application import App
+from coordinator.requests.hours import DAYLIGHT
 from coordinator.requests.manifest import Demands, Manifest, manifest_in
 
 MAX_SETTINGS_BYTES = 4096
@@ -41,6 +42,13 @@ def program_of(bundle: bytes, manifest: Manifest, settings: Json) -> dict[str, A
         "picture_size": manifest.picture_size,
         "settings": text,
     }
+
+
+def require_known_hours(app: App, settings: Settings) -> None:
+    if app.hours == DAYLIGHT and settings.network.origin is None:
+        problem = "the site has no origin, so it is not known when the sun is up"
+        cure = "Give clock hours, or have the operator put [origin] in the network file."
+        raise InputError(problem, cure, place="app.hours")
 
 
 def demands_of(manifest: Manifest) -> dict[str, Any]:

@@ -51,7 +51,7 @@ def _new_energy_j(member: Member, request: api.SwapBattery) -> float:
     node = member.node
     if node.sink:
         raise InputError(f"{node.id} is a sink, which has no battery", "Name another node.")
-    if (request.energy_j or 0) > node.energy_j:
-        problem = f"the battery of {node.id} holds at most {node.energy_j:,.0f} J"
+    if (request.energy_j or 0) > node.full_j:
+        problem = f"the battery of {node.id} holds at most {node.full_j:,.0f} J"
         raise InputError(problem, "For a larger one, enrol the node again.", place="energy_j")
-    return node.energy_j if request.energy_j is None else request.energy_j
+    return node.full_j if request.energy_j is None else request.energy_j

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, field, replace
 
+from common.abilities import RESTS
 from common.messages import Swap
 from common.timing import Timing
 from coordinator.planning.problem import Reason
@@ -48,6 +49,8 @@ class Application:
     def load(self) -> App:
         """What plans count: its own demands, and its state in every report of its hosts."""
         spec = self.spec
+        if spec.hours:
+            spec = replace(spec, needs=(*(spec.needs or ()), RESTS))
         if not (size := spec.state_bytes):
             return spec
         rate_bps = spec.rate_bps + math.ceil(8 * size / Timing.heartbeat_s)
@@ -78,6 +81,29 @@ class NodeRecord:
     via: str = ""
 
 
+@dataclass(frozen=True, kw_only=True)
+class SunDay:
+    """A day so far, in shares of what a clear sky gives in all of it."""
+
+    day: int = 0
+    open: float = 0
+    """The part in which the battery took all that came."""
+    open_got: float = 0
+    hidden: float = 0
+    """The part in which it may have been full."""
+    hidden_got: float = 0
+
+
+@dataclass(frozen=True, kw_only=True)
+class SunRecord:
+    """What is remembered of a panel."""
+
+    shares: dict[str, float] = field(default_factory=dict)
+    """Of a clear sky, by the number of each recent day."""
+    today: SunDay = field(default=SunDay())
+    yesterday_j: float = 0
+
+
 @dataclass(frozen=True)
 class Horizon:
     """How long the operator wants the batteries to serve, and from when."""
@@ -99,6 +125,7 @@ class SiteRecord:
     horizon: Horizon | None = None
     date_offset_s: float = 0
     """The date less the coordinator's time, which does not follow when the date is stepped."""
+    sun: dict[str, SunRecord] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -65,6 +65,7 @@ class RequestHandler:
 
     def _submit(self, owner: str, request: api.Submit, now: float) -> list[Action]:
         catalogue = self._site.catalogue
+        intake.require_known_hours(request.app, self._settings)
         bundle, manifest = intake.accept_bundle(request.bundle, self._settings)
         spec = replace(request.app, **intake.needs_of(request.app, manifest))
         spec = replace(spec, needs=self._with_path(spec.needs, bundle))
@@ -90,6 +91,7 @@ class RequestHandler:
 
     def _try(self, owner: str, request: api.Submit) -> list[Action]:
         catalogue = self._site.catalogue
+        intake.require_known_hours(request.app, self._settings)
         if any((owner, request.id) == (each.owner, each.request_id) for each in catalogue.trials):
             return []
         if len(catalogue.trials) >= MOST_TRIALS:

@@ -9,6 +9,7 @@ from common.mesh.keys import RadioLogin
 from common.timing import Timing
 from coordinator.network.model import Network
 from coordinator.planning.rules import Rules
+from coordinator.planning.sunlight.harvest import Harvest
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,8 @@ class Settings:
     """Of the nodes that are radio-only."""
     link_generation: int = 0
     """Raising it replaces the link key."""
+    known_sun: Mapping[str, Harvest] | None = None
+    """A yardstick: what each panel will give, in place of the forecast that is learned."""
     real_tasks: bool = True
     """Modelled tasks take no frames and keep no state, so there is none to check or hand over."""
     throttled: bool = True

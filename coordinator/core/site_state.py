@@ -6,7 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Container, Iterable
 from dataclasses import replace
 
-from common.abilities import DATED_RESULTS
+from common.abilities import DATED_RESULTS, RESTS
 from common.mesh.keys import Dice
 from coordinator.core.assignments import Proposal, roles
 from coordinator.core.catalogue import Catalogue
@@ -16,9 +16,11 @@ from coordinator.core.mesh.budget import CONTROL_SHARE
 from coordinator.core.mesh.roles import MeshRoles
 from coordinator.core.nodes.link_quality import LinkQuality
 from coordinator.core.nodes.member import Member
+from coordinator.core.nodes.panels import Panels
 from coordinator.core.nodes.snapshots import Snapshots
 from coordinator.core.nodes.task_health import TaskHealth
 from coordinator.core.records import Application, Changes, Memory, NodeRecord, SiteRecord
+from coordinator.core.rota import Rota
 from coordinator.core.settings import Settings
 from coordinator.core.triggers import Triggers
 from coordinator.planning import accounting
@@ -54,6 +56,7 @@ class SiteState:
             record = record or NodeRecord(energy_j=node.energy_j)
             control_w = self.mesh.budget.draw_w if node.id in self.mesh.logins else None
             self.members[node.id] = Member(node, record, since_s, self.timing, revision, control_w)
+        self.panels = Panels(settings, saved.sun)
         self.links = LinkQuality(self.timing)
         self.triggers = Triggers(now)
         self.catalogue = Catalogue(memory)
@@ -91,6 +94,7 @@ class SiteState:
             totals=dict(self.totals),
             horizon=self.demand.horizon,
             date_offset_s=self.date_offset_s,
+            sun=self.panels.records(),
         )
         self._save_s = now + SAVE_EVERY_S
         return [Save(Changes(record, *catalogue.take_unsaved()))]
@@ -99,7 +103,7 @@ class SiteState:
         self, applications: Iterable[Application], now: float, without: Container[str | None] = ()
     ) -> Problem:
         nodes = {
-            name: member.state(now)
+            name: self.panels.state(member, now, self.date_offset_s)
             for name, member in self.members.items()
             if member.online and not member.drained and name not in without
             # Probation keeps work from a node. It does not take work away.
@@ -111,7 +115,8 @@ class SiteState:
             failed |= {hop for hop in self.topology.link_between if not mute.isdisjoint(hop)}
         failed |= self.mesh.closed_links(self.topology)
         failed |= self._avoidable(nodes, failed, now)
-        return Problem(self.topology, nodes, apps, self.plan, self._plan_rules, failed)
+        rules, date_s = self._plan_rules, now + self.date_offset_s
+        return Problem(self.topology, nodes, apps, self.plan, rules, failed, date_s=date_s)
 
     def learn(self, now: float) -> list[Send]:
         """Plan with what the links are now known to cost."""
@@ -128,7 +133,8 @@ class SiteState:
         self.proposal = proposal
         return self.reassign()
 
-    def commit(self, plan: Plan, now: float) -> list[Send | Notice]:
+    def commit(self, plan: Plan, now: float, sun_s: float) -> list[Send | Notice]:
+        self.panels.settle_for(sun_s, now)
         costs = self.topology.network.costs
         woken, moves = plan.woken_since(self.plan), plan.moves_since(self.plan)
         for node in woken:
@@ -143,10 +149,18 @@ class SiteState:
         ]
         return [*self._switch_to(plan, now), *told]
 
-    def set_date(self, offset_s: float) -> list[Send]:
+    def set_date(self, offset_s: float, now: float) -> list[Send]:
         self.date_offset_s = offset_s
-        self.save_soon()
-        return self.reassign()
+        return self._switch_to(self.plan, now)
+
+    def keep_hours(self, now: float) -> list[Send]:
+        """Follow the load as applications with daily hours start and stop."""
+        return self._switch_to(self.plan, now) if now >= self.rota.turn_s else []
+
+    def watch_panels(self, now: float) -> None:
+        if self.panels.sunshine:
+            working = (self.members[name] for name in self.plan.routes)
+            self.triggers.check_by(self.panels.next_check_s(working, now))
 
     def drop_finished(self, now: float) -> list[Send]:
         """Routes stand, less those that now carry nothing."""
@@ -203,17 +217,22 @@ class SiteState:
         self.health.follow(plan, now)
         self.save_soon()
         working_w: dict[str, float] = defaultdict(float)
-        for app in plan.hosts:
-            spec = self.catalogue.live[app].load
+        apps = [self.catalogue.live[app] for app in plan.hosts]
+        self.rota = Rota(apps, self.topology.network.origin, now, self.date_offset_s)
+        for spec in (each.load for each in apps if not self.rota.is_resting(each.id)):
             for node, draw_w in accounting.draws_w(self.topology, plan, spec).items():
                 working_w[node] += draw_w
         for name, member in self.members.items():
-            member.forecast.set_load(working_w[name], now, active=name in plan.routes)
+            active = name in plan.routes and (name in working_w or RESTS not in member.abilities)
+            member.forecast.set_load(working_w.get(name, 0), now, active=active)
+        self.watch_panels(now)
         return self.reassign()
 
     def reassign(self) -> list[Send]:
         dating = {s for s in self.topology.sinks if DATED_RESULTS in self.members[s].abilities}
-        plain = roles(self.topology, self.plan, self.proposal, self.catalogue.live, dating)
+        plain = roles(
+            self.topology, self.plan, self.proposal, self.catalogue.live, dating, self.rota
+        )
         self._roles = self.mesh.seal(plain, self.plan)
         # Nodes nearer a sink hear first, so that data finds its relays ready.
         nearest_first = sorted(self.members, key=lambda node: len(self.plan.path(node)))

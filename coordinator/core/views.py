@@ -4,6 +4,7 @@ import json
 
 from common.messages import TaskStatus
 from common.schema import Json, plain
+from coordinator.core import sun_views
 from coordinator.core.nodes.member import Member
 from coordinator.core.records import Application
 from coordinator.core.site_state import SiteState
@@ -25,7 +26,8 @@ def amended(site: SiteState, application: Application, refusal: Reason | None, n
 
 
 def why(reason: Reason) -> Json:
-    return {"reason": reason.cause, "detail": reason.detail}
+    where = {"node": reason.node, "short_t": reason.short_t} if reason.short_t is not None else {}
+    return {"reason": reason.cause, "detail": reason.detail, **where}
 
 
 def notice(record: Json) -> Json:
@@ -60,12 +62,20 @@ def application_view(site: SiteState, application: Application, now: float) -> J
             if task.app == application.id and task.failures
         ]
         view |= _health(site, application, now)
+        if application.spec.hours:
+            view["resting"] = site.rota.is_resting(application.id)
+        if firmness := sun_views.firmness(site, application, now):
+            view["firmness"] = firmness
     return view | (why(application.reason) if application.reason else {})
 
 
 def _health(site: SiteState, application: Application, now: float) -> Json:
     warnings, failing = [], False
     for point, host in enumerate(site.plan.hosts[application.id]):
+        if down := [node for node in site.plan.path(host) if not site.members[node].online]:
+            text = f"Its way is cut at {down[-1]}, and a repair is waiting for its nodes."
+            warnings.append({"point": point, "kind": "cut-off", "text": text})
+            failing = True
         if progress := site.health.find(Placement(application.id, point, host)):
             troubles = progress.troubles.values()
             warnings += [{"point": point, **trouble.fields()} for trouble in troubles]
@@ -87,7 +97,7 @@ def node_view(site: SiteState, member: Member, now: float) -> Json:
         "probation_s": max(0, member.probation.until_s - now),
         "next_hop": site.plan.routes.get(node.id),
         "energy_j": None if node.sink else member.forecast.at(now),
-        "capacity_j": None if node.sink else node.energy_j,
+        "capacity_j": None if node.sink else node.full_j,
         "draw_w": None if node.sink else member.forecast.draw_w,
         "tasks": [_task_view(task) for task in report.tasks] if report and member.online else [],
         "abilities": sorted(member.abilities),
@@ -97,6 +107,8 @@ def node_view(site: SiteState, member: Member, now: float) -> Json:
         "way": site.way_of(node.id),
         "calibrated": node.view is not None,
     }
+    if node.has_panel:
+        view["sun"] = sun_views.panel_view(site, member, now)
     if report:
         view |= {
             "estimated": report.estimated or report.energy_j is None,

@@ -1,5 +1,7 @@
 """A reason to plan: an owner wants an application to run longer, or with new code or settings."""
 
+from dataclasses import replace
+
 from coordinator.core import views
 from coordinator.core.amendment import Amendment
 from coordinator.core.assignments import Proposal
@@ -27,7 +29,12 @@ class Amend(Job):
 
     def problem(self, now: float) -> Problem:
         others = [a for a in self.site.catalogue.having("running") if a is not self._application]
-        return self.site.problem([*others, self._amendment.applied()], now, self.unfit)
+        problem = self.site.problem([*others, self._amendment.applied()], now, self.unfit)
+        # A poor forecast must not stand in the way of new settings, which ask for nothing more.
+        asks_more = (
+            self._amendment.longer_s or self._amendment.applied().load != self._application.load
+        )
+        return problem if asks_more else replace(problem, sun_s=self.site.panels.holds_s)
 
     def proposal(self, plan: Plan) -> Proposal:
         return Proposal(plan, self._amendment.applied())
@@ -38,7 +45,12 @@ class Amend(Job):
         site.catalogue.finish_amendment(apply=True)
         fields = {"remaining_s": application.ends_s - now, **self._change_to(plan)}
         told = notify(now, self._amendment.kind, application, **fields)
-        return [*site.commit(plan, now), told, *resumed, self._reply(None, now)]
+        return [
+            *site.commit(plan, now, self.decision.sun_s),
+            told,
+            *resumed,
+            self._reply(None, now),
+        ]
 
     def fail(self, reason: Reason, now: float) -> list[Action]:
         self.site.catalogue.finish_amendment(apply=False)

@@ -45,7 +45,7 @@ class Arrival(Job):
         site.catalogue.start(newcomer, now)
         site.count(admitted=1)
         told = notify(now, "admit", newcomer, **self._change_to(plan))
-        return [*site.commit(plan, now), told, *self._replies(now)]
+        return [*site.commit(plan, now, self.decision.sun_s), told, *self._replies(now)]
 
     def fail(self, reason: Reason, now: float) -> list[Action]:
         self.site.catalogue.set_state(self.newcomer, "rejected", reason)

@@ -31,6 +31,7 @@ class Detour(Job):
             failed_links=failed_links,
             repairing=True,
             unpinned=not suspect.link,
+            sun_s=self.decision.sun_s,
         )
 
     def answer(self, now: float) -> list[Action] | None:  # noqa: ARG002
@@ -44,7 +45,7 @@ class Detour(Job):
         if suspect.camera:
             site.members[suspect.camera].camera_probation.impose(now)
         told = [announce(now, "replan", **self._change_to(plan))] if plan != site.plan else []
-        return [*site.commit(plan, now), *told]
+        return [*site.commit(plan, now, self.decision.sun_s), *told]
 
     def fail(self, reason: Reason, now: float) -> list[Action]:  # noqa: ARG002
         return []

@@ -31,7 +31,7 @@ class Rebalance(Job):
 
     def commit(self, plan: Plan, now: float) -> list[Action]:
         told = announce(now, "replan", cause="rebalance", **self._change_to(plan))
-        return [*self.site.commit(plan, now), told]
+        return [*self.site.commit(plan, now, self.decision.sun_s), told]
 
     def fail(self, reason: Reason, now: float) -> list[Action]:  # noqa: ARG002
         return []

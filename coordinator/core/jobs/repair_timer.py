@@ -1,6 +1,7 @@
 """Decides when a repair is worth a solve."""
 
 import math
+from dataclasses import replace
 
 from common.timing import doubling
 from coordinator.core.site_state import SiteState
@@ -44,7 +45,13 @@ class RepairTimer:
 
     def _check(self, now: float) -> bool:
         site = self._site
-        problem = site.problem(site.catalogue.having("running"), now)
+        site.watch_panels(now)
+        if now >= site.panels.retry_s:
+            return True
+        # Forecasts take time to work through, and those of idle nodes cannot break the plan.
+        idle = site.panels.sunshine.keys() - site.plan.routes.keys()
+        problem = site.problem(site.catalogue.having("running"), now, without=idle)
+        problem = replace(problem, sun_s=site.panels.holds_s)
         return any(
             each.cause != "energy"
             or each.excess > _RESERVE_TO_SPARE * site.topology.nodes[each.node].reserve_j

@@ -1,7 +1,7 @@
 """A reason to plan: an owner asks whether an application would fit."""
 
 from common.schema import Json
-from coordinator.core import views
+from coordinator.core import sun_views, views
 from coordinator.core.events import Action, Reply
 from coordinator.core.jobs.arrival import Arrival
 from coordinator.core.jobs.job import Job
@@ -16,10 +16,12 @@ class Trial(Arrival):
         """A question must not move the prices."""
         Job.record(self, decision, solve_s)
 
-    def answer(self, now: float) -> list[Action]:  # noqa: ARG002
+    def answer(self, now: float) -> list[Action]:
         plan = self.decision.plan or Plan()
         moves = len(plan.moves_since(self.site.plan))
-        return self._tell("fits", {"hosts": plan.hosts[self.newcomer.id], "moves": moves})
+        fields = {"hosts": plan.hosts[self.newcomer.id], "moves": moves}
+        firmness = sun_views.firmness_under(self.site, self.problem(now), plan, self.newcomer.id)
+        return self._tell("fits", fields | ({"firmness": firmness} if firmness else {}))
 
     def fail(self, reason: Reason, now: float) -> list[Action]:  # noqa: ARG002
         return self._tell("rejected", views.why(reason))

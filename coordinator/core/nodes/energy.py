@@ -77,16 +77,27 @@ class EnergyForecast:
             self.since_s, self._comparable = now, False
             self._active, self._working_w, self._surprise_j = active, working_w, 0
 
-    def observe(self, energy_j: float, now: float, *, measured: bool, up_to_date: bool) -> None:
-        """A node that still runs an older assignment has yet to pay for the new one."""
-        if self._reported and up_to_date and not self.unpaid_j:
-            self._surprise_j += energy_j - self.at(now)
+    def observe(
+        self,
+        energy_j: float,
+        now: float,
+        *,
+        measured: bool,
+        up_to_date: bool,
+        sun_j: float | None = 0,
+    ) -> None:
+        """A node that still runs an older assignment has yet to pay for the new one.
+
+        `sun_j` is what a panel gave since the last report. Unless that is known, nor is the draw.
+        """
+        if sun_j is not None and self._reported and up_to_date and not self.unpaid_j:
+            self._surprise_j += energy_j - sun_j - self.at(now)
         self._reported = True
-        if measured and self._comparable and not self.unpaid_j:
+        if sun_j is not None and measured and self._comparable and not self.unpaid_j:
             span_s = now - self.since_s
             planned_w = (self.idle_w if self._active else self.sleep_w) + self._working_w
             bias = self.awake if self._active else self.asleep
-            bias.add(self.energy_j - energy_j - planned_w * span_s, span_s)
+            bias.add(self.energy_j + sun_j - energy_j - planned_w * span_s, span_s)
         self.energy_j, self.since_s, self._comparable = energy_j, now, measured and up_to_date
         if up_to_date:
             self.unpaid_j = 0

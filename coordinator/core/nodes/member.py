@@ -16,7 +16,7 @@ from coordinator.planning.problem import NodeState
 
 _RESTORED = "restored "
 """Begins the id of a swap that only gives a node back the coordinator's count."""
-_FULL, _WELL_USED = 0.999, 0.95
+_FULL, _WELL_USED, _FLAT = 0.999, 0.95, 0.02
 _CLOCK_TOLERANCE_S = 0.25
 _WINDOW_LENIENCE = 4
 
@@ -54,6 +54,8 @@ class Member:
         self.report: Report | None = None
         self.heard_s = -math.inf
         self.twin = False
+        self.ran_flat = False
+        """It was lost for lack of sun, which is no fault of its own."""
         self._blameless_until_s = -math.inf
         self._timing = timing
         self._reported_abilities = frozenset(record.abilities)
@@ -131,9 +133,10 @@ class Member:
         """A board with a new card counts from full. Returns the lower count that it gets back."""
         if self.swap or self.node.sink or report.energy_j is None:
             return None
-        known_j, capacity_j = self.forecast.at(now) if self.seen else math.inf, self.node.energy_j
+        known_j, capacity_j = self.forecast.at(now) if self.seen else math.inf, self.node.full_j
         # A released agent does not say so, and only the leap shows it.
         leapt = known_j < _WELL_USED * capacity_j and report.energy_j > _FULL * capacity_j
+        leapt &= not self.node.has_panel
         if not (report.fresh_count or (rebooted and leapt and not report.abilities)):
             return None
         swap_id = f"{_RESTORED}{report.boot[:32]} {report.counter}"
@@ -145,16 +148,19 @@ class Member:
 
     def lose(self, now: float) -> None:
         self.online = self.unreachable = False
-        if not self.drained and now >= self._blameless_until_s:
+        node = self.node
+        low_j = max(node.reserve_j, _FLAT * node.full_j)
+        self.ran_flat = node.has_panel and self.forecast.at(now) <= low_j
+        if not (self.drained or self.ran_flat) and now >= self._blameless_until_s:
             self.probation.fail(now)
 
     def cut_off(self) -> None:
         self.online, self.unreachable = False, True
 
     def welcome(self, now: float) -> None:
-        if not self.unreachable:
+        if not (self.unreachable or self.ran_flat):
             self.probation.begin(now)
-        self.twin = self.unreachable = False
+        self.twin = self.unreachable = self.ran_flat = False
         self.online_since_s = now
 
     def note_twin(self, now: float) -> bool:
@@ -165,7 +171,9 @@ class Member:
         news, self.twin = not self.twin, True
         return news
 
-    def accept(self, report: Report, via: str, now: float, *, rebooted: bool) -> None:
+    def accept(
+        self, report: Report, via: str, now: float, sun_j: float | None, *, rebooted: bool
+    ) -> None:
         self.reboots += rebooted and self.report is not None
         self.via, self.sleeps = via, report.sleeps
         if rebooted or report.revision > self.revision:
@@ -180,7 +188,9 @@ class Member:
             self.forecast.observe(self.swap.energy_j, now, measured=False, up_to_date=False)
         elif report.energy_j is not None:
             measured = not report.estimated
-            self.forecast.observe(report.energy_j, now, measured=measured, up_to_date=settled)
+            self.forecast.observe(
+                report.energy_j, now, measured=measured, up_to_date=settled, sun_j=sun_j
+            )
 
     def assign(self, role: Assignment, date_offset_s: float) -> bool:
         """Whether the node must be told: this role is news, or its idea of the date has drifted."""

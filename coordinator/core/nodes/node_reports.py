@@ -119,9 +119,10 @@ class NodeReports:
         if report.asleep:  # or a restart would expect an answer to its roll call
             self._site.save_soon()
         expected_j = member.forecast.at(now)
+        sun_j = self._site.panels.learn(member, report, now, self._site.date_offset_s)
         restored_j = member.restore_count(report, now, rebooted=verdict == "new")
         via = gateway and self._site.mesh.names.get(report.parent, gateway)
-        member.accept(report, via, now, rebooted=verdict == "new")
+        member.accept(report, via, now, sun_j, rebooted=verdict == "new")
         self._silence.expect_report(member, now + report.next_report_s)
         peer = self._site.members.get(report.bad_link or "")
         if peer and report.bad_link != (last and last.bad_link):
@@ -187,9 +188,13 @@ class NodeReports:
         surprise_j = abs(member.forecast.at(now) - expected_j)
         if member.node.sink or surprise_j <= _ROUNDING_J:
             return
-        if surprise_j > _SUDDEN_SHARE * member.node.energy_j:
+        # The sun is no surprise, and batteries with panels are checked by the clock.
+        sunlit = member.node.has_panel and not self._site.panels.fault(member)
+        if sunlit and member.forecast.at(now) > expected_j and not member.swap:
+            return
+        if surprise_j > _SUDDEN_SHARE * member.node.full_j:
             self._site.triggers.review_by(now)
-        elif member.node.id in self._site.plan.routes:
+        elif member.node.id in self._site.plan.routes and not sunlit:
             self._site.triggers.check_by(now + min(self._timing.heartbeat_s, self._timing.grace_s))
 
     def _welcome(self, member: Member, now: float) -> Action:

@@ -35,7 +35,7 @@ def under_the_sun(problem: Problem, solve: Solve) -> Decision:
     if ample.plan is None:
         return ample
     if not (nearest := violations(problem, ample.plan)):
-        return Decision("feasible", ample.plan)
+        return Decision("feasible", ample.plan, sun_s=problem.sun_s)
     for decision in attempts.tightening(spare_j | _sound_spending_j(problem)):
         if decision.plan:
             return decision
@@ -87,7 +87,8 @@ class _Attempts:
                 yield decision
                 return
             broken = violations(self._problem, decision.plan)
-            yield Decision("timeout") if broken else Decision("feasible", decision.plan)
+            passed = Decision("feasible", decision.plan, sun_s=self._problem.sun_s)
+            yield Decision("timeout") if broken else passed
             budgets_j = budgets_j | self._cuts_j(decision.plan, broken)
 
     def _cuts_j(self, plan: Plan, broken: list[Violation]) -> dict[str, float]:

@@ -6,7 +6,7 @@ import pytest
 
 from common import bundles
 from coordinator.cli import main
-from coordinator.client.narration import tell_result
+from coordinator.client.results_text import tell_result
 from coordinator.site.folder import Site
 from emulation.live.embedded_broker import free_port
 from emulation.scenarios.generator import random_scenario

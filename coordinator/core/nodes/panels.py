@@ -1,0 +1,117 @@
+"""The site's panels: what each has given, and so what plans may count on."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+
+from common.messages import Report
+from coordinator.core.nodes.member import Member
+from coordinator.core.nodes.sunshine import Sunshine
+from coordinator.core.records import SunRecord
+from coordinator.core.settings import Settings
+from coordinator.network.sun import HOUR_S
+from coordinator.planning.problem import NodeState
+from coordinator.planning.sunlight.balance import LAST_CALL_S, Balance, Timeline
+from coordinator.planning.sunlight.harvest import Harvest
+
+_NO_ORIGIN = "the network file has no origin, so the sun's path is unknown"
+_NO_METER = "no meter is working, so nothing shows what it gives"
+# A charger tapers off before the battery is quite full.
+_NEARLY_FULL = 0.98
+_SUDDEN_SHARE = 0.01
+_FRESH_S = 900
+_RETRY_S = 12 * HOUR_S
+_SOONEST_CHECK_S, _LATEST_CHECK_S = HOUR_S, 6 * HOUR_S
+
+
+class Panels:
+    """Times are the core's, and `offset_s` makes dates of them."""
+
+    def __init__(self, settings: Settings, saved: Mapping[str, SunRecord]) -> None:
+        origin, self._known = settings.network.origin, settings.known_sun
+        self.sunshine = {
+            node.id: Sunshine(node, origin, saved.get(node.id, SunRecord()))
+            for node in settings.network.nodes
+            if node.has_panel and origin
+        }
+        self.holds_s = math.inf
+        """How far ahead the plan in force was found to hold."""
+        self.retry_s = math.inf
+        """When to look for a plan that holds for longer."""
+        self.at_risk: set[str] = set()
+        """The applications whose owners have been told so."""
+
+    @property
+    def learns(self) -> bool:
+        return self._known is None
+
+    def settle_for(self, sun_s: float, now: float) -> None:
+        self.holds_s, self.retry_s = sun_s, now + _RETRY_S if sun_s < math.inf else math.inf
+
+    def records(self) -> dict[str, SunRecord]:
+        return {name: sunshine.record() for name, sunshine in self.sunshine.items()}
+
+    def fault(self, member: Member) -> str:
+        """Why this node's panel counts for nothing, if so."""
+        if member.node.id not in self.sunshine:
+            return _NO_ORIGIN
+        report = member.report
+        return _NO_METER if report and (report.estimated or report.energy_j is None) else ""
+
+    def harvest(self, member: Member, date_s: float) -> Harvest | None:
+        name = member.node.id
+        if self.fault(member):
+            return None
+        return self.sunshine[name].harvest(date_s) if self._known is None else self._known.get(name)
+
+    def state(self, member: Member, now: float, offset_s: float) -> NodeState:
+        """A level that was reported hours ago has had the least of the forecast sun since."""
+        state = member.state(now)
+        if not member.node.has_panel or not (harvest := self.harvest(member, now + offset_s)):
+            return state
+        energy_j, since = state.energy_j, Timeline(member.heard_s + offset_s, now + offset_s)
+        stale = member.report and now - member.heard_s > _FRESH_S and energy_j
+        if stale and not self.sunshine[member.node.id].is_dark(since.from_s, since.to_s):
+            spent_j = member.forecast.draw_w * since.elapsed_s
+            balance = Balance(since, harvest, energy_j + spent_j[-1], member.node.full_j)
+            energy_j = float(balance.levels_j(spent_j)[-1].min())
+        return replace(state, energy_j=energy_j, harvest=harvest)
+
+    def learn(self, member: Member, report: Report, now: float, offset_s: float) -> float | None:
+        """Call this before the member accepts the report.
+
+        Returns what the panel gave since the last one, if that is known apart from the draw.
+        """
+        if not member.node.has_panel:
+            return 0
+        sunshine, last, node = self.sunshine.get(member.node.id), member.report, member.node
+        if not (sunshine and last and now > member.heard_s) or member.swap or self.fault(member):
+            return None
+        # Of a node that was away, only one that ran flat tells anything: those days were dark.
+        rebooted = report.boot != last.boot
+        if report.estimated or report.energy_j is None or (rebooted and not member.ran_flat):
+            return None
+        from_s, to_s = member.heard_s + offset_s, now + offset_s
+        metered_j = None if rebooted else _charged_j(last, report)
+        taken_j = report.energy_j - member.forecast.at(now) if metered_j is None else metered_j
+        if taken_j > -_SUDDEN_SHARE * node.full_j and not report.fresh_count:
+            highest_j = report.energy_j + member.forecast.draw_w * (to_s - from_s) * (not rebooted)
+            sunshine.observe(from_s, to_s, taken_j, hidden=highest_j >= _NEARLY_FULL * node.full_j)
+        return 0 if metered_j is None and sunshine.is_dark(from_s, to_s) else metered_j
+
+    def next_check_s(self, working: Iterable[Member], now: float) -> float:
+        """In time to move or stop their work, even if no more sun came."""
+        dark_s = [
+            (member.forecast.at(now) - member.node.reserve_j) / max(member.forecast.draw_w, 1e-9)
+            for member in working
+            if member.node.id in self.sunshine
+        ]
+        if not dark_s:
+            return math.inf
+        return now + min(max(min(dark_s) - LAST_CALL_S, _SOONEST_CHECK_S), _LATEST_CHECK_S)
+
+
+def _charged_j(last: Report, report: Report) -> float | None:
+    if last.charged_j is None or report.charged_j is None or report.charged_j < last.charged_j:
+        return None
+    return report.charged_j - last.charged_j
