@@ -42,6 +42,20 @@ class HostileBus(FilteredBus):
 
 
 class Life:
+    strikes = (
+        "node",
+        "node",
+        "link",
+        "camera",
+        "battery",
+        "broker",
+        "kill",
+        "kill",
+        "card",
+        "removal",
+        "backup",
+    )
+
     def __init__(self, seed, narrate=lambda _: None):
         self.rng = rng = random.Random(seed)
         self.narrate = narrate
@@ -60,9 +74,7 @@ class Life:
         )
         rules = Rules(policy="foresight" if seed % 3 == 2 else "mixed")
         self.network, self.removed = Network(nodes=nodes), set()
-        self.bench = bench = CountingBench(
-            self.network, frame_s=7, bus=HostileBus, timing=TIMING, rules=rules
-        )
+        self.bench = bench = self._bench(frame_s=7, bus=HostileBus, timing=TIMING, rules=rules)
         self.inspector = Inspector(bench)
         self.requests = []
         bench.site.on_event = narrate
@@ -84,6 +96,9 @@ class Life:
         self.inspector.check_calm(self.requests)
         self._run_until(STORM_S + CALM_S + 1)
         return self.inspector.seen
+
+    def _bench(self, **settings):
+        return CountingBench(self.network, **settings)
 
     def _at(self, when, callback):
         self.bench.loop.call_at(when, callback)
@@ -122,21 +137,7 @@ class Life:
     def _strike(self):  # noqa: C901, PLR0912 - one case a fault
         rng = self.rng
         name, peer = rng.sample(list(PLACES), 2)
-        match rng.choice(
-            [
-                "node",
-                "node",
-                "link",
-                "camera",
-                "battery",
-                "broker",
-                "kill",
-                "kill",
-                "card",
-                "removal",
-                "backup",
-            ]
-        ):
+        match rng.choice(self.strikes):
             case "node":
                 self._inject("node-down", node=name)
                 if rng.random() < 0.7:

@@ -100,7 +100,11 @@ class Inspector:
         for request in requests:
             if isinstance(request, api.Submit):
                 self._check_fate(views[request.id])
+        cut_off = [name for name in bench.bodies if not bench.can_be_told(name)]
         for name, body in bench.bodies.items():
+            if name in cut_off:
+                assert not (name in site.members and site.members[name].online)
+                continue
             wanted = {(app, point) for app, point, host in site.plan.placements() if host == name}
             running = {(task.app, task.point) for task in body.tasks.values()}
             assert running == wanted, f"{name} runs {running}, not {wanted}"
@@ -113,7 +117,9 @@ class Inspector:
         for app, point, _ in site.plan.placements():
             new = bench.started_s[app, point] > bench.loop.now() - 30
             assert new or (app, point) in arrived, f"{app} runs, and nothing arrives"
-        assert bench.site.world.medium.all_data_arrives, "the plan relies on something broken"
+        assert cut_off or bench.site.world.medium.all_data_arrives, (
+            "the plan relies on something broken"
+        )
 
     def _check_fate(self, view):
         site = self.site

@@ -3,10 +3,12 @@ from dataclasses import replace
 
 import pytest
 
+from common.mesh.receiver import Receiver
 from coordinator.core import site_state
 from coordinator.core.jobs.repair_timer import RepairTimer
 from coordinator.core.nodes import member
 from tests.simulation.chaos import Life
+from tests.simulation.mesh_chaos import MeshLife
 
 QUICK_SEEDS = range(20)
 
@@ -15,6 +17,17 @@ QUICK_SEEDS = range(20)
 def test_the_promises_hold(seed):
     """A failure replays with `python -m tests.simulation --replay SEED`."""
     Life(seed).play()
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_promises_hold_over_a_lossy_mesh(seed):
+    MeshLife(seed).play()
+
+
+def test_a_receiver_that_forgets_what_it_has_opened_is_caught(monkeypatch):
+    monkeypatch.setattr(Receiver, "_has", lambda *_: False)
+    with pytest.raises(AssertionError, match="a replay is acted on"):
+        MeshLife(0).play()
 
 
 def test_a_seed_replays_exactly():

@@ -75,6 +75,9 @@ class Bench:
     def staging(self):
         return {}
 
+    def can_be_told(self, _node):
+        return True
+
     def wait(self, seconds):
         self.loop.run_until(self.loop.now() + seconds)
 

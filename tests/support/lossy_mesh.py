@@ -137,6 +137,17 @@ class MeshBench(CountingBench):
             self.wait(0.25)
         return self.loop.now() - start_s
 
+    def can_be_told(self, node):
+        world = self.site.world
+        reached = [
+            name for name, body in self.bodies.items() if body.powered and name not in self.logins
+        ]
+        for near in reached:
+            reached += [
+                n for n in self.neighbours[near] if n not in reached and world.joins(near, n)
+            ]
+        return node in reached or not self.bodies[node].powered
+
     def all_joined(self):
         members = self.site.coordinator.core.site.members.values()
         return all(each.online and each.converged and each.revision for each in members)

@@ -126,9 +126,7 @@ class Scheduler:
         elif not failed and (
             self._awaits_handover(job, proposal, now) or (waiting and job.handover_s is None)
         ):
-            # Running applications must not wait on a sleeping node for what can be put off.
-            put_off = job.gives_way_to_repair and self._repairs.is_broken(now)
-            return self._close() if put_off else []
+            return self._wait(job, proposal, now)
         plan = proposal.plan
         if not failed and not violations(job.problem(now).only(plan.hosts), plan):
             if job.handover_s is None and (leaving := handover.leaving(site, plan)):
@@ -139,6 +137,18 @@ class Scheduler:
         job.unfit |= failed
         if job.tries >= MOST_TRIES:
             return self._give_up(job, f"{MOST_TRIES} plans in a row fell through", now)
+        return [*site.propose(None), self._solve(job, now)]
+
+    def _wait(self, job: Job, proposal: Proposal, now: float) -> list[Action]:
+        """A new fault must not wait for a sleeping node, or for a slow fetch."""
+        site, plan = self._site, proposal.plan
+        if job.gives_way_to_repair:
+            return self._close() if self._repairs.is_broken(now) else []
+        if not (
+            site.triggers.take_check(now) and violations(job.problem(now).only(plan.hosts), plan)
+        ):
+            return []
+        job.tries -= 1
         return [*site.propose(None), self._solve(job, now)]
 
     def _awaits_handover(self, job: Job, proposal: Proposal, now: float) -> bool:

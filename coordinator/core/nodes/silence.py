@@ -37,7 +37,7 @@ class Silence:
         self.deadline_s = min(self.deadline_s, lost_s)
 
     def doubt(self, member: Member, now: float) -> None:
-        """A neighbour's frames to it fail."""
+        """A neighbour's frames to it fail, or its parent has gone."""
         if member.is_radio_only and member.online and not member.is_asleep:
             self._probes_s[member.node.id] = self._doubted_s[member.node.id] = self.deadline_s = now
             self.expect(member, min(member.lost_s, now + 2 * self._timing.probe_s))
@@ -68,6 +68,9 @@ class Silence:
         name, parent, was_online = member.node.id, self._site.members.get(member.via), member.online
         if was_online:
             self._site.triggers.check_by(now)
+            for child in self._site.members.values() if self._site.mesh.logins else ():
+                if child.via == name:
+                    self.doubt(child, now)
         since_s = self._doubted_s.get(name, now)
         if not member.is_radio_only or (
             parent and parent.online and parent.online_since_s <= since_s <= parent.heard_s

@@ -162,7 +162,8 @@ def test_results_return_round_a_dead_relay(seed, sleep_s, limit_s):
     relay = bench.node("far")["next_hop"]
     bench.fault("node-down", node=relay)
     bench.wait(1)
-    bench.until(flows(bench), limit_s - 1)
+    before = len(bench.results)
+    bench.until(lambda: len(bench.results) > before, limit_s - 1)
     assert {event["node"] for event in bench.happened("node-lost")} <= {relay}
 
 
@@ -218,3 +219,16 @@ def test_the_papers_network_joins_within_half_a_minute():
     slow = replace(network, nodes=tuple(replace(each, **SLOW) for each in network.nodes))
     bench = MeshBench(slow, loss=0.02)
     bench.until(bench.all_joined, 30)
+
+
+def test_a_long_fetch_gets_its_time_and_holds_up_no_repair(tmp_path):
+    (tmp_path / "app").mkdir()
+    (tmp_path / "app" / "data").write_bytes(os.urandom(60_000))
+    bundle = bundle_of(tmp_path / "app", "def run(frames):\n    yield 1\n", 'files = ["data"]')
+    bench = running(fork(**SLOW), (60, 0))
+    bench.submit(app("big", (30, 0), **LIGHT), bundle)
+    bench.wait(10)
+    bench.fault("camera-fail", node="left")
+    bench.until(lambda: bench.running().get("right") == ["x"], 20)
+    assert bench.app("big")["state"] == "queued"
+    assert bench.until(lambda: bench.app("big")["state"] == "running", 150) > 60
