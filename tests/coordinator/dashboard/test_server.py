@@ -33,6 +33,7 @@ class Watched(RealSite):
         super().__init__(folder)
         self.prepare(Network(nodes=(node("sink", 0), node("a", 30, idle_w=1, sleep_w=1))))
         enrolment.add_node(self.site, ODD, {"x": 5, "y": 5}, sleeps=None)
+        self.broker.process.send_signal(signal.SIGHUP)
         path = self.site.folder / "site.toml"
         config = tomlkit.parse(path.read_text())
         config["monitoring"]["home_assistant"] = True
