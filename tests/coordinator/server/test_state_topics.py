@@ -11,9 +11,9 @@ from common.loop import LiveLoop, SystemClock
 from common.mqtt import MqttTransport
 from common.topics import Topics
 from common.transport import Endpoint, Packet
+from coordinator.core.coordinator import CoordinatorCore
 from coordinator.core.records import Memory
 from coordinator.core.settings import Settings
-from coordinator.core.site_state import SiteState
 from coordinator.network.model import Network
 from coordinator.server.connection import connect_coordinator
 from coordinator.server.monitoring import checksums, documents
@@ -51,7 +51,8 @@ def site_in(folder, **config):
 
 def publishing(site, names):
     nodes = (node("sink", 0), *(node(name, 1000 * (1 + at)) for at, name in enumerate(names)))
-    state = SiteState(Settings(Network(nodes=nodes), SigningKey.generate()), Memory(), 0)
+    settings = Settings(Network(nodes=nodes), SigningKey.generate())
+    state = CoordinatorCore(settings, Memory(), b"seed", 0).site
     return turning(lambda loop: (connect_coordinator(site, loop)(state), Endpoint({})))
 
 
