@@ -44,7 +44,7 @@ def spent_j(problem: Problem, plan: Plan) -> dict[str, float]:
     for placement in plan.placed_since(problem.current):
         spent[placement.host] += problem.topology.network.costs.move_j
     for app in _placed(problem, plan):
-        working_s = problem.working_s(app)
+        working_s = problem.schedule.working_s(app)
         for node, draw_w in draws_w(problem.topology, plan, app).items():
             spent[node] += draw_w * working_s
     return spent
@@ -57,7 +57,7 @@ def spent_by_j(problem: Problem, plan: Plan) -> dict[str, Values]:
         if placement.host in spent:
             spent[placement.host] += problem.topology.network.costs.move_j
     for app in _placed(problem, plan):
-        worked_s = problem.worked_by_s(app)
+        worked_s = problem.schedule.worked_by_s(app)
         for node, draw_w in draws_w(problem.topology, plan, app).items():
             if node in spent:
                 spent[node] += draw_w * worked_s

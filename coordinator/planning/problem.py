@@ -16,6 +16,7 @@ from coordinator.planning.plan import Plan
 from coordinator.planning.policies import POLICIES
 from coordinator.planning.policies.policy import Policy
 from coordinator.planning.rules import Rules
+from coordinator.planning.schedule import Schedule
 from coordinator.planning.sunlight.balance import FARTHEST_S, Balance, Shortfall, Timeline
 from coordinator.planning.sunlight.harvest import Harvest
 from coordinator.planning.topology import Hop, Topology
@@ -76,12 +77,6 @@ class Problem:
         """Idle and sleep draw are charged until the last application ends."""
         return max((app.lifetime_s for app in self.apps.values()), default=0)
 
-    def working_s(self, app: App) -> float:
-        """For how long its tasks process and send."""
-        if app.hours is None:
-            return app.lifetime_s
-        return max(float(np.diff(self._shifts[app.id]).sum()), min(app.lifetime_s, 1))
-
     @cached_property
     def budgets_j(self) -> dict[str, float]:
         """What each battery can spend beyond its reserve and its sleep. Spent ones are left out.
@@ -91,7 +86,7 @@ class Problem:
         ceiling_j = _AMPLE * self.most_spending_j if self.sunlit else 0
         return self.plain_budgets_j | {
             name: self.awake_j(name)
-            + balance.most(self.awake_by_j(name), self.typical_spending, ceiling_j)
+            + balance.most(self.awake_by_j(name), self.schedule.typical_share, ceiling_j)
             for name, balance in self.sunlit.items()
         }
 
@@ -145,15 +140,16 @@ class Problem:
         return any(state.harvest for state in self.nodes.values())
 
     @cached_property
-    def timeline(self) -> Timeline:
-        return Timeline(self.date_s, self.date_s + min(self.span_s, self.sun_s, FARTHEST_S))
+    def schedule(self) -> Schedule:
+        timeline = Timeline(self.date_s, self.date_s + min(self.span_s, self.sun_s, FARTHEST_S))
+        return Schedule(self.apps, self.topology.network.origin, timeline)
 
     @cached_property
     def balances(self) -> dict[str, Balance]:
         """The batteries that have panels."""
         return {
             name: Balance(
-                self.timeline,
+                self.schedule.timeline,
                 state.harvest,
                 spare_j=state.energy_j - (node := self.topology.nodes[name]).reserve_j,
                 room_j=node.full_j - node.reserve_j,
@@ -175,7 +171,7 @@ class Problem:
 
     def awake_by_j(self, node: str) -> Values:
         """What an active node with no load has spent by each date of the timeline."""
-        state, timeline = self.nodes[node], self.timeline
+        state, timeline = self.nodes[node], self.schedule.timeline
         waking_j = self.topology.network.costs.activation_j
         spent_j = state.sleep_w * timeline.elapsed_s + waking_j * (node not in self.current.routes)
         awake_s = timeline.elapsed_s
@@ -183,19 +179,6 @@ class Problem:
             awake_s = shifts.worked_by_s(rows, timeline.dates_s)
             spent_j += waking_j * np.searchsorted(rows[:, 0], timeline.dates_s, side="right")
         return spent_j + (state.idle_w - state.sleep_w) * awake_s
-
-    def worked_by_s(self, app: App) -> Values:
-        if app.hours is None:
-            return np.minimum(self.timeline.elapsed_s, app.lifetime_s)
-        return shifts.worked_by_s(self._shifts[app.id], self.timeline.dates_s)
-
-    @cached_property
-    def typical_spending(self) -> Values:
-        """The share of all tasks' working time that has passed by each date of the timeline."""
-        apps, worked_s = self.apps.values(), np.zeros(len(self.timeline.dates_s))
-        for app in apps:
-            worked_s += len(app.points) * self.worked_by_s(app)
-        return worked_s / (sum(len(app.points) * self.working_s(app) for app in apps) or 1)
 
     @cached_property
     def most_spending_j(self) -> float:
@@ -207,24 +190,8 @@ class Problem:
             for app in self.apps.values()
         )
 
-    @cached_property
-    def _shifts(self) -> dict[str, Values]:
-        origin, date_s = self.topology.network.origin, self.date_s
-        return {
-            name: shifts.shifts(app.hours, origin, date_s, date_s + app.lifetime_s)
-            for name, app in self.apps.items()
-            if app.hours
-        }
-
-    @cached_property
-    def _all_shifts(self) -> Values | None:
-        """When any application works. None if one of them never rests."""
-        if not self._shifts or len(self._shifts) < len(self.apps):
-            return None
-        return shifts.merged(np.concatenate(list(self._shifts.values())))
-
     def _awake_shifts(self, node: str) -> Values | None:
-        return self._all_shifts if RESTS in self.nodes[node].abilities else None
+        return self.schedule.all_shifts if RESTS in self.nodes[node].abilities else None
 
 
 @dataclass(frozen=True)

@@ -122,7 +122,7 @@ class Encoding:
         rows: list[dict[str, float]] = []
         candidates: list[int] = []
         for name, app in problem.apps.items():
-            first_sibling, working_s = len(rows), problem.working_s(app)
+            first_sibling, working_s = len(rows), problem.schedule.working_s(app)
             for point in range(len(app.points)):
                 first = len(candidates)
                 candidates += [self.index[host] for host in problem.candidates(app, point)]

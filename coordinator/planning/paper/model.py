@@ -184,7 +184,7 @@ class PaperModel:
             arriving = sum(m.y[i, j, k] for j, k in self._tasks_at[i] if (j, k, i) not in held)
             running_j = sum(
                 (m.eq14_sending[i, j] + m.eq15_receiving[i, j] + app.power_w * self._hosted(i, j))
-                * problem.working_s(app)
+                * problem.schedule.working_s(app)
                 for j, app in self._apps.items()
             )
             return problem.awake_j(i) * m.x[i] + network.costs.move_j * arriving + running_j

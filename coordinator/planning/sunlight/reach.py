@@ -12,7 +12,7 @@ from coordinator.requests.application import App
 def hosting_shortfall(problem: Problem, app: App, point: int, host: str) -> Shortfall | None:
     if host not in problem.balances:
         return None
-    spent_j = problem.awake_by_j(host) + app.power_w * problem.worked_by_s(app)
+    spent_j = problem.awake_by_j(host) + app.power_w * problem.schedule.worked_by_s(app)
     if problem.current.hosts.get(app.id, ())[point : point + 1] != (host,):
         spent_j += problem.topology.network.costs.move_j
     return problem.balances[host].shortfall(spent_j)

@@ -40,7 +40,7 @@ def under_the_sun(problem: Problem, solve: Solve) -> Decision:
         if decision.plan:
             return decision
     proved = False
-    if problem.timeline.to_s >= problem.date_s + problem.span_s and not problem.repairing:
+    if problem.schedule.timeline.to_s >= problem.date_s + problem.span_s and not problem.repairing:
         totals_j = {
             name: balance.total_j() - problem.nodes[name].sleep_w * problem.span_s
             for name, balance in problem.sunlit.items()
@@ -60,7 +60,9 @@ class _Attempts:
         self._problem, self._solve = problem, solve
         weights = dict(problem.joule_weights)
         for name, balance in problem.sunlit.items() if problem.policy.counts_all else ():
-            lasting = balance.lasting_share(problem.awake_by_j(name), problem.typical_spending)
+            lasting = balance.lasting_share(
+                problem.awake_by_j(name), problem.schedule.typical_share
+            )
             weights[name] = weights.get(name, 1) * max(lasting, _LEAST_WEIGHT)
         gap_j = max(problem.rules.gap_j, _GAP_W * problem.span_s)
         rules = problem.rules if problem.repairing else replace(problem.rules, gap_j=gap_j)
