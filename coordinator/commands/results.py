@@ -17,7 +17,7 @@ from coordinator.client.results_kept import PATIENCE_S, POLL_S, KeptResults, Sto
 from coordinator.client.results_moments import Moment, moment
 from coordinator.client.results_output import Output, Wishes
 from coordinator.commands import options
-from coordinator.core.records import FINAL_STATES
+from coordinator.requests.application import FINAL_STATES
 from coordinator.requests.archive import GetAdmissions, GetResults
 from coordinator.site.folder import Site
 

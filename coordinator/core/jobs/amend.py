@@ -7,10 +7,10 @@ from coordinator.core.amendment import Amendment
 from coordinator.core.assignments import Proposal
 from coordinator.core.events import Action, Reply, notify
 from coordinator.core.jobs.job import Job
-from coordinator.core.records import FINAL_STATES
 from coordinator.core.site_state import SiteState
 from coordinator.planning.plan import Plan
 from coordinator.planning.problem import Problem, Reason
+from coordinator.requests.application import FINAL_STATES
 
 
 class Amend(Job):

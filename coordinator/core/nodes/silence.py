@@ -76,7 +76,8 @@ class Silence:
             parent and parent.online and parent.online_since_s <= since_s <= parent.heard_s
         ):
             member.lose(now)
-            return [announce(now, "node-lost", node=name)]
+            flat = {"flat": True} if member.ran_flat else {}
+            return [announce(now, "node-lost", node=name, **flat)]
         member.cut_off()
         self._doubted_s[name] = now
         member.expect_by(now + self._timing.window_period_s + self._timing.grace_s)

@@ -7,7 +7,7 @@ result that fits no known admission begins one, so that nothing is dropped for w
 import sqlite3
 
 from common.schema import Json
-from coordinator.core.records import FINAL_STATES
+from coordinator.requests.application import FINAL_STATES
 from coordinator.server.archive.journal import Journal
 
 _DATING_ERROR_S = 1

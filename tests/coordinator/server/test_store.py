@@ -77,7 +77,7 @@ def test_an_application_whose_relay_left_the_network_file_is_suspended():
     network = chain()
     smaller = replace(network, nodes=tuple(node for node in network.nodes if node.id != "b"))
     memory = replace(MEMORY, apps=(replace(RUNNING),))
-    site = CoordinatorCore(Settings(smaller, KEY), memory, now=10).site
+    site = CoordinatorCore(Settings(smaller, KEY), memory, b"", now=10).site
     assert (site.catalogue.live["x"].state, site.plan.hosts) == ("suspended", {})
 
 
