@@ -20,6 +20,7 @@ from coordinator.planning.topology import topology_of
 from emulation.commands import air, playing
 from emulation.radio.traces import read_trace
 from emulation.scenarios import generator
+from emulation.scenarios.boards import Boards, on_boards
 from emulation.scenarios.scenario import Scenario, scenario_json
 
 
@@ -69,6 +70,13 @@ def register(commands: options.Commands) -> None:
         help="the paper's, or varied in lifetime, rate, power and points (default: %(default)s)",
     )
     parser.add_argument(
+        "--boards",
+        choices=get_args(Boards),
+        default="paper",
+        help="the paper's, or those that `vsn node add --sleep` assumes, with tasks that send a "
+        "sixth as much (default: %(default)s)",
+    )
+    parser.add_argument(
         "--max-power-dbm",
         type=float,
         metavar="DBM",
@@ -106,6 +114,7 @@ def scenario(args: argparse.Namespace) -> None:
     if args.crs and not args.layout:
         raise InputError("there is no layout to place", "Add --layout.", place="--crs")
     made = _on_layout(args, radio) if args.layout or args.links else _at_random(args, radio)
+    made = on_boards(made, args.boards)
     if args.output:
         args.output.write_text(scenario_json(made), encoding="utf-8")
     else:
