@@ -1,7 +1,9 @@
 """XBee modules on pseudo-terminals, and the air between them.
 
 Frames, settings and their defaults follow Digi's user guides 90001500 (S2C 802.15.4) and 90002273
-(XBee 3 802.15.4), and NP on Zigbee the chapter "Maximum RF payload size" of the Zigbee guides.
+(XBee 3 802.15.4): a module sends under MY unless that is FFFE or FFFF, and a broadcast is never
+acknowledged (frames 0x80, 0x81 and 0x89 there). NP on Zigbee follows the
+chapter "Maximum RF payload size" of the Zigbee guides.
 HV and VR follow models/hw.py and models/protocol.py of digi-xbee. An S1's need of a second stop
 bit at 115200 baud follows attie/libxbee3, issues 17 and 18.
 """
@@ -26,6 +28,7 @@ NO_ACK, CHANNEL_BUSY, TOO_LARGE = 0x01, 0x02, 0x74
 LARGEST_PAYLOAD = 100
 QUIET_S = 0.02
 NO_ACK_WANTED = 0x01
+BROADCAST, WAS_BROADCAST = "FFFF", 0x02
 S1 = {b"HV": b"\x17\x46", b"VR": b"\x10\xef"}
 S1_DIGIMESH = S1 | {b"VR": b"\x80\x73"}
 XBEE3 = {b"HV": b"\x42\x47", b"VR": b"\x20\x0d"}
@@ -80,6 +83,7 @@ class FakeAir:
     def __init__(self, links):
         self.links = links
         self.sent = []
+        self.rssi_dbm = -60
         self.modules = {}
         self._folder = tempfile.TemporaryDirectory(prefix="xbee-")
 
@@ -101,19 +105,21 @@ class FakeAir:
         self._folder.cleanup()
 
     def carry(self, sender, destination, options, payload):
-        names = {bytes.fromhex(name): name for name in list(self.modules)}
-        name = names.get(destination, destination.hex().upper())
-        receiver = self.modules.get(name)
-        linked = receiver is not None and frozenset({sender.address, name}) in self.links
-        status = 0 if linked or options & NO_ACK_WANTED else NO_ACK
+        modules = dict(self.modules)
+        to_all = destination.lstrip(b"\0") == bytes.fromhex(BROADCAST)
+        meant = [name for name, each in modules.items() if to_all or each.goes_by(destination)]
+        name = meant[0] if meant and not to_all else destination.hex().upper()
+        receivers = [modules[n] for n in meant if frozenset({sender.address, n}) in self.links]
+        status = 0 if receivers or to_all or options & NO_ACK_WANTED else NO_ACK
         if len(payload) > LARGEST_PAYLOAD:
             status = TOO_LARGE
         if sender.statuses:
             status = sender.statuses.popleft()
         self.sent.append(Sent(sender.address, name, payload, sender.level, status == 0))
-        if status == 0 and linked:
-            source = bytes.fromhex(sender.address)
-            receiver.say(bytes([0x81 if len(source) == 2 else 0x80, *source, 60, 0]) + payload)
+        source = sender.source
+        head = [0x81 if len(source) == 2 else 0x80, *source, -self.rssi_dbm, WAS_BROADCAST * to_all]
+        for receiver in receivers if status == 0 else ():
+            receiver.say(bytes(head) + payload)
         return status
 
 
@@ -153,6 +159,14 @@ class FakeModule:
     @property
     def level(self):
         return self.registers[b"PL"][0]
+
+    @property
+    def source(self):
+        short = self.registers[b"MY"]
+        return short if short < b"\xff\xfe" else self.registers[b"SH"] + self.registers[b"SL"]
+
+    def goes_by(self, address):
+        return address in (self.source, self.registers[b"SH"] + self.registers[b"SL"])
 
     def say(self, data):
         self.inject(encode(data, escaped=self._escaped))

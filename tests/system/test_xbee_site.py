@@ -1,5 +1,6 @@
 from dataclasses import replace
 
+from common.mesh.frames import Lane
 from tests.support.builders import chain
 from tests.support.waiting import until
 from tests.support.xbee import FakeAir
@@ -19,7 +20,9 @@ def test_results_cross_two_xbee_hops_and_the_operator_hears_of_a_sinks_lost_radi
         real_site.submit("example:thumbnails", "pictures", "60,0")
         result = real_site.more_results(host="b", sink="sink")[0]
         assert (result["media_type"], result["bytes"] > 95) == ("image/png", True)
-        assert {(sent.source, sent.destination) for sent in air.sent} == {(b, a), (a, sink)}
+        sealed = [sent for sent in air.sent if sent.payload[0] == Lane.RESULTS_UP]
+        assert {(sent.source, sent.destination) for sent in sealed} == {(b, a), (a, sink)}
+        assert not any(b"PNG" in sent.payload for sent in air.sent)
 
         air.unplug(sink)
         until(lambda: "Plug the device in" in str(real_site.status()), "the fault to be shown")

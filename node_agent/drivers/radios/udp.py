@@ -1,27 +1,39 @@
 """Frames as UDP datagrams, for 6LoWPAN or any other IP link.
 
-A receiver answers at most twice a second with a count of frames, so that a bad link shows.
+A receiver answers results at most twice a second with a count of frames, so that a bad link shows.
+Control is answered frame by frame: see `udp_control`.
 """
 
 import contextlib
 import errno
 import math
+import os
 import socket
 import struct
 import threading
 import time
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated
 
 from common.messages import Route
 from common.schema import between
-from node_agent.core.events import Heard, Sent
+from node_agent.core.events import Dropped, Heard, Sent, SentTo
+from node_agent.drivers.radios import udp_control as control
 from node_agent.drivers.radios.doorbell import Doorbell
 from node_agent.drivers.radios.receipts import Receipts
+from node_agent.drivers.radios.udp_addresses import (
+    DEFAULT_PORT,
+    Neighbours,
+    Place,
+    address_of,
+    place_of,
+    require_own,
+    resolve,
+)
 from node_agent.hardware import Emit
 
-DEFAULT_PORT = 61617  # 6LoWPAN compresses ports 61616 to 61631 to four bits
 _LARGEST_DATAGRAM = 2048
 _CLOSE_S = 5
 _ACKNOWLEDGE_S = 0.5
@@ -55,12 +67,16 @@ class UdpRadio:
         self._peer = self._address = ""
         self._lock = threading.Lock()
         self._receipts = Receipts()
+        self._neighbours = Neighbours()
+        self._greeted: set[Place] = set()
+        self._exchanges = control.Exchanges(int.from_bytes(os.urandom(2)))
+        self._overflows = 0
 
     def probe(self, address: str = "", planned_bps: float = 0) -> str:  # noqa: ARG002
         """The link's rate cannot be measured from one end."""
         with self._bind() as sock:
             if address:
-                _require_own(address, sock)
+                require_own(address, sock)
             return f"UDP on {self._settings.listen}, port {self._settings.port}"
 
     def open(self, emit: Emit) -> None:
@@ -81,9 +97,28 @@ class UdpRadio:
         with self._lock:
             if self._receipts.sent(time.monotonic()):
                 self._bell.ring()
-        with contextlib.suppress(OSError, ValueError):  # it will go unanswered, and be counted then
-            _, address = _resolve(*_host_and_port(self._address), self._socket.family)
-            self._socket.sendto(frame, address)
+        _put(self._socket, frame, place_of(self._address, self._socket.family))
+
+    def send_to(self, address: str | None, frame: bytes) -> None:
+        if (sock := self._socket) is None or self._bell is None:
+            return
+        if address is None:
+            self._greeted = self._neighbours.places(sock.family)
+            for place in self._greeted:
+                _put(sock, control.HEADER.pack(control.TO_ALL, 0) + frame, place)
+            return
+        with self._lock:
+            datagram = self._exchanges.begin(address, frame, time.monotonic())
+            self._overflows += datagram is None
+        self._bell.ring()
+        if datagram:
+            _put(sock, datagram, place_of(address, sock.family))
+
+    def greet(self, addresses: Sequence[str]) -> None:
+        self._neighbours.learn(addresses)
+
+    def always_greet(self, addresses: Sequence[str]) -> None:
+        self._neighbours.listed = tuple(addresses)
 
     def close(self) -> None:
         self._socket = None
@@ -95,7 +130,7 @@ class UdpRadio:
         listen, port = self._settings.listen, self._settings.port
         try:
             with contextlib.ExitStack() as unless_bound:
-                family, address = _resolve(listen, port)
+                family, address = resolve(listen, port)
                 sock = unless_bound.enter_context(socket.socket(family, socket.SOCK_DGRAM))
                 if family == socket.AF_INET6:
                     sock.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_V6ONLY, 0)
@@ -110,11 +145,14 @@ class UdpRadio:
         return sock
 
     def _listen(self, sock: socket.socket, bell: Doorbell, emit: Emit) -> None:
-        owed: Counter[tuple[object, ...]] = Counter()
+        owed: Counter[Place] = Counter()
         answer_s = math.inf
         with sock, contextlib.closing(bell):
             while self._socket is sock:
-                wait_s = max(0, min(answer_s, self._receipts.give_up_s) - time.monotonic())
+                resend_s = self._resend(sock, emit)
+                wait_s = max(
+                    0, min(answer_s, resend_s, self._receipts.give_up_s) - time.monotonic()
+                )
                 if bell.wait(sock.fileno(), None if wait_s == math.inf else wait_s):
                     if (sender := self._receive(sock, emit)) and len(owed) < _MOST_NEIGHBOURS:
                         owed[sender] += 1
@@ -125,20 +163,46 @@ class UdpRadio:
                     answer_s = math.inf
                     while owed:
                         sender, count = owed.popitem()
-                        with contextlib.suppress(OSError):
-                            sock.sendto(_ANSWER.pack(count), sender)
+                        _put(sock, _ANSWER.pack(count), sender)
 
-    def _receive(self, sock: socket.socket, emit: Emit) -> tuple[object, ...] | None:
-        """The sender, if it is owed an answer."""
+    def _resend(self, sock: socket.socket, emit: Emit) -> float:
+        """When it is next due."""
+        with self._lock:
+            again, failed = self._exchanges.overdue(time.monotonic())
+            due_s, overflows, self._overflows = self._exchanges.due_s, self._overflows, 0
+        for each in again:
+            _put(sock, each.datagram, place_of(each.address, sock.family))
+        for each in failed:
+            emit(SentTo(each.address, delivered=False))
+        if overflows:
+            emit(Dropped("frames_overflow", overflows))
+        return due_s
+
+    def _receive(self, sock: socket.socket, emit: Emit) -> Place | None:
+        """The sender, if it is owed a count."""
         try:
-            frame, sender = sock.recvfrom(_LARGEST_DATAGRAM)
+            datagram, place = sock.recvfrom(_LARGEST_DATAGRAM)
+            sender = address_of(place)
         except OSError:
             return None
-        if len(frame) == _ANSWER.size:
-            self._settle(emit, *_ANSWER.unpack(frame))
-            return None
-        emit(Heard(frame))
-        return tuple(sender)
+        if control.is_control(datagram):
+            kind, number = control.HEADER.unpack_from(datagram)
+            if kind == control.TO_ONE:
+                _put(sock, control.HEADER.pack(control.ANSWER, number), place)
+            if kind == control.ANSWER:
+                with self._lock:
+                    answered = self._exchanges.answered(number)
+                if answered:
+                    emit(SentTo(answered.address, delivered=True))
+            elif kind == control.TO_ALL or self._exchanges.is_new(sender, datagram):
+                emit(Heard(datagram[control.HEADER.size :], sender))
+        elif len(datagram) != _ANSWER.size:
+            emit(Heard(datagram, sender))
+            return tuple(place)
+        # A released agent counts beacons too, which says nothing of the link to the next hop.
+        elif place not in self._greeted or place == place_of(self._address, sock.family):
+            self._settle(emit, *_ANSWER.unpack(datagram))
+        return None
 
     def _settle(self, emit: Emit, count: int | None) -> None:
         """None is for an answer that never came."""
@@ -151,34 +215,8 @@ class UdpRadio:
             emit(sent)
 
 
-def _require_own(address: str, listening: socket.socket) -> None:
-    """That what neighbours send to the enrolled address would reach this socket."""
-    try:
-        host, port = _host_and_port(address)
-        family, place = _resolve(host, 0)
-        with socket.socket(family, socket.SOCK_DGRAM) as trial:
-            trial.bind(place)  # refused unless the board has that address
-        own_host, own_port = listening.getsockname()[:2]
-        hosts = ("::", "0.0.0.0", _resolve(host, 0, listening.family)[1][0])  # noqa: S104
-        fits = port == own_port and own_host in hosts
-    except (OSError, ValueError):
-        fits = False
-    if not fits:
-        cure = "Correct listen and port in [radio], or the address with `vsn node add --address`."
-        raise OSError(f"The node is enrolled as {address}, where it does not listen. {cure}")
-
-
-def _host_and_port(address: str) -> tuple[str, int]:
-    if "]:" in address or address.count(":") == 1:
-        host, _, port = address.rpartition(":")
-        if int(port) not in range(1, 65_536):  # the resolver would wrap it round
-            raise ValueError(address)
-        return host.strip("[]"), int(port)
-    return address.strip("[]"), DEFAULT_PORT
-
-
-def _resolve(host: str, port: int, family: int = 0) -> tuple[int, tuple[object, ...]]:
-    """Numeric only, so that no look-up can stall the agent."""
-    flags = socket.AI_NUMERICHOST | socket.AI_V4MAPPED
-    found = socket.getaddrinfo(host.encode(), port, family, socket.SOCK_DGRAM, flags=flags)[0]
-    return found[0], found[4]
+def _put(sock: socket.socket, datagram: bytes, place: Place | None) -> None:
+    """What cannot be sent goes unanswered, and is counted then."""
+    if place:
+        with contextlib.suppress(OSError):
+            sock.sendto(datagram, place)

@@ -3,20 +3,28 @@
 import bisect
 import logging
 import random
-import re
 import threading
 import time
-from collections import deque
+from collections.abc import Iterable, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass
-from typing import Annotated, NamedTuple
+from typing import Annotated
 
 from common.messages import Route
 from common.schema import Rule, between
-from node_agent.core.events import Dropped, RadioState, Sent
+from node_agent.core.events import Event, RadioState
 from node_agent.drivers.radios import xbee_probe
 from node_agent.drivers.radios.doorbell import Doorbell
+from node_agent.drivers.radios.waking import Waking
+from node_agent.drivers.radios.xbee_frames import EVERYONE
 from node_agent.drivers.radios.xbee_module import FAST_BAUD, Line, Module, SilenceError
+from node_agent.drivers.radios.xbee_queue import (
+    CHANNEL_BUSY,
+    UNACKNOWLEDGED,
+    FrameQueue,
+    Outgoing,
+    address_in,
+)
 from node_agent.hardware import Emit
 
 log = logging.getLogger(__name__)
@@ -25,8 +33,8 @@ USUAL_BAUDS = (FAST_BAUD, 9600)  # the one to use, and the factory's
 ASK_S = 10  # a sink sends nothing, so only asking shows that its module is still there
 OPEN_S = 30
 RETRY_PAUSE_S = 0.02  # at most: a few frames' air time, so that hidden senders fall out of step
-_DELIVERED, _UNACKNOWLEDGED, _CHANNEL_BUSY = 0x00, 0x01, 0x02
-_WORTH_RETRYING = (None, _UNACKNOWLEDGED, _CHANNEL_BUSY)
+_WORTH_RETRYING = (None, UNACKNOWLEDGED, CHANNEL_BUSY)
+_REOPEN_ON_WAKING_S = 0.2
 _CLOSE_S = 5
 _LEVELS = Rule(
     lambda levels: len(levels) in range(1, 6) and list(levels) == sorted(levels),
@@ -68,23 +76,18 @@ class XBeeSettings:
         )
 
 
-class _Link(NamedTuple):
-    address: bytes
-    level: int
-
-
 class XBeeRadio:
-    """A `Radio` whose one thread owns the port, and opens it again whenever it fails.
+    """A `MeshRadio` whose one thread owns the port, and opens it again whenever it fails.
 
     It emits `RadioState` when a fault begins, changes or ends.
     """
 
     def __init__(self, settings: XBeeSettings) -> None:
         self._settings = settings
-        self._peer = ""
-        self._link: _Link | None = None
-        self._queue: deque[tuple[str, _Link | None, bytes]] = deque()
-        self._overflows = self._overflows_told = 0
+        self._top_level = len(settings.levels_dbm) - 1
+        self._aimed = Outgoing(b"", "", None, 0)
+        self._queue = FrameQueue(settings.queue_frames)
+        self._waking = Waking()
         self._emit: Emit = lambda _: None
         self._fault = ""
         self._bell: Doorbell | None = None
@@ -105,28 +108,37 @@ class XBeeRadio:
         self._thread.start()
 
     def aim(self, route: Route | None) -> None:
-        self._peer, self._link = route.node if route else "", None
-        if route and re.fullmatch(r"[0-9a-fA-F]{4}|[0-9a-fA-F]{16}", route.address):
+        self._aimed = Outgoing(b"", route.node if route else "", None, 0)
+        if route and (address := address_in(route.address)):
             level = self._settings.level_for(route.power_dbm)
-            self._link = _Link(bytes.fromhex(route.address), level)
+            self._aimed = Outgoing(b"", route.node, address, level)
         elif route:
             cure = "Enrol it with its XBee's address, as 4 or 16 hex digits."
             log.warning("Node %s cannot be reached at %r. %s", route.node, route.address, cure)
 
     def send(self, frame: bytes) -> None:
-        # Losses are left for the thread to emit, since `emit` may wait for this very caller.
-        if len(self._queue) < self._settings.queue_frames:
-            self._queue.append((self._peer, self._link, frame))
-        else:
-            self._overflows += 1
-        if self._bell:
-            self._bell.ring()
+        self._enqueue(self._aimed._replace(frame=frame))
+
+    def send_to(self, address: str | None, frame: bytes) -> None:
+        to = EVERYONE if address is None else address_in(address)
+        self._enqueue(Outgoing(frame, address, to, self._top_level, is_control=True))
+
+    def greet(self, addresses: Sequence[str]) -> None:
+        """A broadcast reaches all in range."""
+
+    def always_greet(self, addresses: Sequence[str]) -> None:
+        """A broadcast reaches all in range."""
 
     def close(self) -> None:
         bell, self._bell = self._bell, None
         if bell and self._thread:
             bell.ring()
             self._thread.join(_CLOSE_S)
+
+    def _enqueue(self, outgoing: Outgoing) -> None:
+        self._queue.add(outgoing)
+        if self._bell:
+            self._bell.ring()
 
     def _run(self, bell: Doorbell) -> None:
         while self._bell is bell:
@@ -142,7 +154,10 @@ class XBeeRadio:
                 self._tell(str(error))
             except Exception as error:  # noqa: BLE001 - the thread's end would be noticed by no one
                 self._tell(f"The XBee's driver failed with {error!r}.")
-            self._sit_out(bell)
+            if self._waking.is_settling():
+                time.sleep(_REOPEN_ON_WAKING_S)
+            else:
+                self._sit_out(bell)
         bell.close()
 
     def _connect(self, bell: Doorbell) -> Module:
@@ -158,7 +173,7 @@ class XBeeRadio:
             alarm.join()
 
     def _tell(self, fault: str) -> None:
-        if fault != self._fault:
+        if fault != self._fault and not (fault and self._waking.is_settling()):
             self._fault = fault
             if fault:
                 log.warning("%s", fault)
@@ -167,47 +182,42 @@ class XBeeRadio:
     def _serve(self, module: Module, bell: Doorbell) -> None:
         ask_s = time.monotonic() + ASK_S
         while self._bell is bell:
-            self._tell_overflows()
+            self._emit_all(self._queue.take_losses())
+            self._waking.is_settling()
             if self._queue:
-                self._deliver(module, *self._queue.popleft())
+                self._deliver(module, self._queue.take())
                 continue
             if time.monotonic() >= ask_s:
                 module.confirm()
                 ask_s = time.monotonic() + ASK_S
             # Acknowledgements go out at the same level as data, and must reach any neighbour.
-            module.set_level(len(self._settings.levels_dbm) - 1)
+            module.set_level(self._top_level)
             if self._bell is bell and not self._queue:  # a ring may have come and gone meanwhile
-                self._tell_overflows()
+                self._emit_all(self._queue.take_losses())
                 module.listen(ask_s - time.monotonic())
 
-    def _deliver(self, module: Module, peer: str, link: _Link | None, frame: bytes) -> None:
+    def _deliver(self, module: Module, outgoing: Outgoing) -> None:
         status = None
         try:
             for attempt in range(1 + self._settings.retries):
-                if link is None or status not in _WORTH_RETRYING:
+                if outgoing.address is None or status not in _WORTH_RETRYING:
                     break
                 if attempt:
                     time.sleep(random.uniform(0, RETRY_PAUSE_S))
-                module.set_level(link.level)
-                status = module.transmit(link.address, frame)
+                module.set_level(outgoing.level)
+                status = module.transmit(outgoing.address, outgoing.frame)
         finally:
-            if status == _CHANNEL_BUSY:
-                self._emit(Sent(peer, blocked=1))
-            else:
-                self._emit(
-                    Sent(peer, delivered=1) if status == _DELIVERED else Sent(peer, failed=1)
-                )
+            self._emit_all(outgoing.fate(status))
 
     def _sit_out(self, bell: Doorbell) -> None:
         """Frames fail at once while there is no module, rather than arrive long after."""
         deadline_s = time.monotonic() + self._settings.reopen_s
         while self._bell is bell and (left_s := deadline_s - time.monotonic()) > 0:
-            self._tell_overflows()
+            self._emit_all(self._queue.take_losses())
             while self._queue:
-                self._emit(Sent(self._queue.popleft()[0], failed=1))
+                self._emit_all(self._queue.take().fate(None))
             bell.wait(None, left_s)
 
-    def _tell_overflows(self) -> None:
-        while self._overflows_told < self._overflows:
-            self._overflows_told += 1
-            self._emit(Dropped("frames_overflow"))
+    def _emit_all(self, events: Iterable[Event]) -> None:
+        for event in events:
+            self._emit(event)

@@ -10,10 +10,13 @@ from typing import NamedTuple
 START = 0x7E
 LONGEST_DATA_BYTES = 160  # above any 802.15.4 frame, and low enough to expose a false start soon
 SHORT_ADDRESS_BYTES = 2
+EVERYONE, NO_ONE = b"\xff\xff", b"\xff\xfd"
 
 _TX_LONG, _TX_SHORT, _AT_COMMAND = 0x00, 0x01, 0x08
 _AT_REPLY, _TX_STATUS, _MODEM_STATUS = 0x88, 0x89, 0x8A
-_PAYLOAD_OFFSETS = {0x80: 11, 0x81: 5, 0x90: 12}
+_RX_LONG, _RX_SHORT, _RX_BOTH = 0x80, 0x81, 0x90
+_PAYLOAD_OFFSETS = {_RX_LONG: 11, _RX_SHORT: 5, _RX_BOTH: 12}
+_UNKNOWN_LONG_ADDRESS = b"\xff" * 8
 _NO_ACKNOWLEDGEMENT = 0x01
 _ESCAPE = 0x7D
 _SPECIAL = re.compile(rb"[\x7e\x7d\x11\x13]")
@@ -22,9 +25,11 @@ _NOISE, _UNFINISHED = (None, 1), (None, 0)
 
 
 class Packet(NamedTuple):
-    """Heard on the air."""
+    """Heard on the air. A sender that has a short address goes by that."""
 
     payload: bytes
+    sender: bytes
+    rssi_dbm: int | None = None
 
 
 class Reply(NamedTuple):
@@ -54,7 +59,7 @@ def parse(data: bytes) -> Packet | Reply | ModemStatus | None:
     """None for a frame of another type, or one too short for its own."""
     match tuple(data[:5]):
         case (kind, *_) if len(data) > _PAYLOAD_OFFSETS.get(kind, len(data)):
-            return Packet(data[_PAYLOAD_OFFSETS[kind] :])
+            return _packet(data)
         case (kind, frame_id, status) if kind == _TX_STATUS:
             return Reply(frame_id, status)
         case (kind, frame_id, _, _, status) if kind == _AT_REPLY:
@@ -124,6 +129,14 @@ class Decoder:
         for _ in range(length + 3):
             size += 2 if self.escaped and wire[size] == _ESCAPE else 1
         return data, 1 + size
+
+
+def _packet(data: bytes) -> Packet:
+    start = _PAYLOAD_OFFSETS[data[0]]
+    if data[0] != _RX_BOTH:
+        return Packet(data[start:], data[1 : start - 2], -data[start - 2])
+    long, short = data[1:9], data[9:11]
+    return Packet(data[start:], short if long == _UNKNOWN_LONG_ADDRESS else long)
 
 
 def _checksum(data: bytes) -> int:

@@ -1,5 +1,6 @@
 """A conversation with one XBee, from opening its port until it fails."""
 
+import logging
 import time
 from collections.abc import Callable
 from typing import NamedTuple
@@ -10,6 +11,8 @@ from node_agent.drivers.radios import xbee_frames as frames
 from node_agent.drivers.radios.doorbell import Doorbell
 from node_agent.drivers.serial_port import SerialPort
 from node_agent.hardware import Emit
+
+log = logging.getLogger(__name__)
 
 COMMAND_TRIES = 3
 FAST_BAUD = 115_200
@@ -42,12 +45,15 @@ class Module:
         self._reply: frames.Reply | None = None
         self._level: int | None = None
         self._heard_s = 0.0
+        self._short_address: bytes | None = None
+        self._has_twin = False
         self._port = SerialPort(*line)
         try:
             self._port.hurry()
             # With the first few frame ids, this exchange is the same in both modes.
             self._decoder.escaped = self.command("AP") == b"\x02"
             self._suit_the_hardware()
+            self._short_address = self.command("MY")
         except OSError:
             self.close()
             raise
@@ -133,14 +139,24 @@ class Module:
             self.listen(left_s)
         return self._reply
 
+    def _way_back_to(self, sender: bytes) -> str:
+        """An answer to an address that modules share would go to and fro among them all."""
+        if sender != self._short_address:
+            return sender.hex().upper()
+        if not self._has_twin:
+            self._has_twin = True
+            cure = "Give each its own with ATMY, or FFFF if it is enrolled by its serial number."
+            log.error("A neighbour's XBee has this one's address, %s. %s", sender.hex(), cure)
+        return frames.NO_ONE.hex().upper()
+
     def _handle(self, found: list[bytes | None]) -> None:
         for data in found:
             if data is None:
                 self._emit(Dropped("frames_malformed"))
                 continue
             match frames.parse(data):
-                case frames.Packet(payload):
-                    self._emit(Heard(payload))
+                case frames.Packet(payload, sender, rssi_dbm):
+                    self._emit(Heard(payload, self._way_back_to(sender), rssi_dbm))
                 case frames.Reply() as reply if reply.frame_id == self._frame_id:
                     self._reply = reply
                 case frames.ModemStatus():

@@ -5,12 +5,12 @@ import re
 import time
 
 from common.result_frames import FRAME_BYTES
+from node_agent.drivers.radios.xbee_frames import NO_ONE
 from node_agent.drivers.radios.xbee_module import FAST_BAUD, Module
 
 TRIAL_FRAMES = 25
 _ACKNOWLEDGEMENT_S = 0.000_544  # turning round, and 11 bytes on the air
 _NO_SHORT_ADDRESS = 0xFFFE
-_NO_ONE = b"\xff\xfd"
 _MODES_WITHOUT_ACKNOWLEDGEMENTS = (1, 3)
 
 
@@ -33,10 +33,13 @@ def examine(module: Module, enrolled: str, planned_bps: float) -> str:
             cure = f"Enter ATMY{enrolled.upper()},WR,CN in a terminal, or enrol the module's own"
         problem = f"The node is enrolled as {enrolled}, but its XBee is {' or '.join(own)}"
         raise OSError(f"{problem}. {cure}.")
+    if short == 0 and enrolled.upper() == own[0]:
+        problem = "The XBee sends as 0000, like every new one, so neighbours cannot answer it"
+        raise OSError(f"{problem}. Enter ATMYFFFF,WR,CN in a terminal.")
     if module.number("MM") in _MODES_WITHOUT_ACKNOWLEDGEMENTS:
         problem = "The XBee asks for no acknowledgements, so a dead link would look perfect"
         raise OSError(f"{problem}. Enter ATMM0,WR,CN in a terminal.")
-    rate_bps = _rate_bps(module, _NO_ONE.rjust(len(enrolled or own[-1]) // 2, b"\0"))
+    rate_bps = _rate_bps(module, NO_ONE.rjust(len(enrolled or own[-1]) // 2, b"\0"))
     if rate_bps < planned_bps:
         faster = "Set it to BD7" if module.line.baud < FAST_BAUD else "Try it on the header's UART"
         raise OSError(

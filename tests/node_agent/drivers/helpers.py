@@ -1,7 +1,7 @@
 import threading
 
 from common.messages import Route
-from node_agent.core.events import Dropped, Heard, RadioState, Sent
+from node_agent.core.events import Dropped, Heard, RadioState, Sent, SentTo
 from tests.support.waiting import PATIENCE_S
 
 
@@ -22,6 +22,10 @@ class Events(list):
     @property
     def heard(self):
         return [event.frame for event in self if isinstance(event, Heard)]
+
+    @property
+    def fates(self):
+        return [(each.address, each.delivered) for each in self if isinstance(each, SentTo)]
 
     @property
     def faults(self):

@@ -5,8 +5,9 @@ from contextlib import ExitStack
 
 import pytest
 
-from node_agent.core.events import Sent
+from node_agent.core.events import Dropped, Heard, Sent
 from node_agent.drivers import registry
+from node_agent.drivers.radios import udp_addresses, udp_control
 from node_agent.drivers.radios.receipts import IN_FLIGHT_S, Receipts
 from tests.node_agent.drivers.helpers import Events, route
 from tests.support.ports import free_udp_port
@@ -43,7 +44,7 @@ def test_frames_arrive(start, near, far, address):
         free_udp_port(near), free_udp_port(far)
     except OSError:
         pytest.skip("needs IPv6 on loopback")
-    (radio, events, _), (_, far_events, port) = start(near), start(far)
+    (radio, events, near_port), (far, far_events, port) = start(near), start(far)
     frames = [bytes([size]) * size for size in (1, 50, 95)]
     radio.aim(route(address.format(port)))
     for frame in frames:
@@ -52,6 +53,12 @@ def test_frames_arrive(start, near, far, address):
     events.wait(lambda: sum(sent.delivered for sent in events) == 3)
     assert far_events.heard == frames
     assert {(sent.peer, sent.failed) for sent in events} == {("next", 0)}
+
+    far.send_to(far_events[0].sender, b"back")
+    far_events.wait(lambda: far_events.fates)
+    events.wait(lambda: events.heard)
+    assert far_events.fates == [(address.format(near_port), True)]
+    assert events[-1] == Heard(b"back", address.format(port))
 
 
 def test_frames_that_the_receiver_did_not_count_have_failed(start):
@@ -105,3 +112,72 @@ def test_a_probe_compares_the_enrolled_address(listen):
     for enrolled in (f"127.0.0.1:{port - 1}", "0001"):
         with pytest.raises(OSError, match="where it does not listen"):
             build(listen, port).probe(enrolled)
+
+
+@pytest.fixture
+def peer():
+    with socket.socket(type=socket.SOCK_DGRAM) as sock:
+        sock.bind(("127.0.0.1", 0))
+        sock.settimeout(30)
+        yield sock, f"127.0.0.1:{sock.getsockname()[1]}"
+
+
+def test_control_is_sent_three_times_and_then_given_up(start, peer, monkeypatch):
+    monkeypatch.setattr(udp_control, "RESEND_S", 0.01)
+    (radio, events, _), (sock, address) = start(), peer
+    radio.send_to(address, b"anyone there?")
+    radio.send_to("nonsense", b"anyone there?")
+    events.wait(lambda: len(events) == 2)
+    assert events.fates == [(address, False), ("nonsense", False)]
+    assert len({sock.recv(100) for _ in range(3)}) == 1
+    sock.settimeout(0)
+    with pytest.raises(BlockingIOError):
+        sock.recv(100)
+
+
+def test_a_repeat_is_answered_again_and_heard_once(start, peer):
+    (_, events, port), (sock, _) = start(), peer
+    for datagram in (b"\x3e\0\7first", b"\x3e\0\7first", b"\x3e\0\x08second"):
+        sock.sendto(datagram, ("127.0.0.1", port))
+        assert sock.recv(100) == b"\x3f" + datagram[1:3]
+    events.wait(lambda: b"second" in events.heard)
+    assert events.heard == [b"first", b"second"]
+
+
+def test_unanswered_control_is_bounded(start, peer, monkeypatch):
+    monkeypatch.setattr(udp_control, "MOST_UNANSWERED", 2)
+    monkeypatch.setattr(udp_control, "RESEND_S", 3600)
+    radio, events, _ = start()
+    for _ in range(3):
+        radio.send_to(peer[1], b"frame")
+    events.wait(lambda: events)
+    assert events == [Dropped("frames_overflow")]
+
+
+def test_a_broadcast_goes_once_to_the_listed_and_the_latest_learnt(start, monkeypatch):
+    monkeypatch.setattr(udp_addresses, "MOST_LEARNT", 2)
+    (radio, _, _), *others = (start() for _ in range(4))
+    listed, forgotten, learnt = (f"127.0.0.1:{port}" for _, _, port in others)
+    radio.always_greet([listed, "nonsense"])
+    radio.greet([learnt, forgotten, learnt, listed.replace(":", ":0")])
+    radio.send_to(None, b"hello")
+    for address, (_, events, _) in zip((listed, forgotten, learnt), others, strict=True):
+        radio.send_to(address, b"the end")
+        events.wait(lambda: b"the end" in events.heard)  # noqa: B023
+    assert [events.heard.count(b"hello") for _, events, _ in others] == [1, 0, 1]
+
+
+def test_a_released_agents_count_of_beacons_is_not_taken_for_the_next_hops(start, peer):
+    (radio, events, _), (released, address) = start(), peer
+    with socket.socket(type=socket.SOCK_DGRAM) as next_hop:
+        next_hop.bind(("127.0.0.1", 0))
+        radio.aim(route(f"127.0.0.1:{next_hop.getsockname()[1]}"))
+        radio.greet([address])
+        radio.send_to(None, b"beacon")
+        radio.send(bytes(95))
+        _, sender = released.recvfrom(100)
+        time.sleep(IN_FLIGHT_S)
+        released.sendto((1).to_bytes(4, "big"), sender)
+        next_hop.sendto((0).to_bytes(4, "big"), sender)
+    events.wait(lambda: events)
+    assert events == [Sent("next", failed=1)]

@@ -8,7 +8,9 @@ from contextlib import ExitStack
 
 import pytest
 
+from node_agent.core.events import Heard
 from node_agent.drivers import registry
+from node_agent.drivers.radios import waking
 from node_agent.drivers.radios import xbee as driver
 from tests.node_agent.drivers.helpers import Events, route
 from tests.support import xbee
@@ -302,3 +304,81 @@ def test_a_probe_that_fails_gives_the_cure(bench, tmp_path):
     bench.start(B)
     with pytest.raises(OSError, match=r"in use\. Stop the agent"):
         bench.build(B).probe()
+
+
+def test_a_broadcast_reaches_all_in_range_and_each_can_answer_its_sender(bench):
+    (a, at_a), (b, at_b), (c, at_c) = map(bench.start, (A, B, C))
+    bench.air.rssi_dbm = -88
+    b.send_to(None, b"hello")
+    for radio, events in ((a, at_a), (c, at_c)):
+        events.wait(lambda: events)  # noqa: B023
+        assert events == [Heard(b"hello", B, -88)]
+        radio.send_to(events[0].sender, b"answer")
+        events.wait(lambda: events.fates == [(B, True)])  # noqa: B023
+    at_b.wait(lambda: len(at_b) == 2)
+    assert set(at_b) == {Heard(b"answer", A, -88), Heard(b"answer", C, -88)}
+
+
+def test_control_is_resent_and_only_a_busy_channel_leaves_its_fate_untold(bench):
+    (radio, events), _ = bench.start(A), bench.start(B)
+    bench.air.modules[A].statuses.extend([xbee.CHANNEL_BUSY] * 3 + [xbee.NO_ACK] * 2)
+    for address in (B, B, C, "nonsense"):
+        radio.send_to(address, b"x")
+    events.wait(lambda: len(events) == 3)
+    assert events.fates == [(B, True), (C, False), ("nonsense", False)]
+    assert len(bench.air.sent) == 9
+
+
+def test_control_passes_a_full_queue_of_results_at_full_power(bench):
+    bench.plug(A)
+    bench.plug(B)
+    radio, events = bench.build(A, queue_frames=2), Events()
+    radio.aim(route(B, power_dbm=-40))
+    for number in range(3):
+        radio.send(b"result %d" % number)
+    for number in range(3):
+        radio.send_to(B, b"control %d" % number)
+    radio.open(events)
+    events.wait(lambda: len(events) == 6)
+    radio.close()
+    assert [(sent.payload, sent.level) for sent in bench.air.sent] == [
+        (b"control 0", 4),
+        (b"control 1", 4),
+        (b"result 0", 0),
+        (b"result 1", 0),
+    ]
+    assert events.dropped("overflow") == 2
+
+
+def test_an_adapter_that_comes_back_just_after_a_suspend_is_no_fault(bench, monkeypatch):
+    monkeypatch.setattr(waking, "slept_s", lambda: 0)
+    tries, connect = [], driver.XBeeSettings.connect
+    monkeypatch.setattr(driver.XBeeSettings, "connect", lambda *a: tries.append(1) or connect(*a))
+    (radio, events), (_, far) = bench.start(A, reopen_s=3600), bench.start(B)
+    monkeypatch.setattr(waking, "SETTLING_S", 3600)
+    monkeypatch.setattr(waking, "slept_s", lambda: 286)
+    bench.air.unplug(A)
+    until(lambda: len(tries) > 3, "the driver to look for it twice")
+    radio.send_to(B, b"awake")
+    bench.plug(A)
+    far.wait(lambda: far.heard)
+    assert events.faults == []
+
+    monkeypatch.setattr(waking, "SETTLING_S", 0.01)
+    monkeypatch.setattr(waking, "slept_s", lambda: 572)
+    bench.air.unplug(A)
+    events.wait(lambda: events.faults)
+
+
+def test_modules_left_with_the_factorys_address_fail_the_check_and_are_not_answered(bench, caplog):
+    for address in (B, C):
+        bench.plug(address)
+        bench.air.modules[address].registers[b"MY"] = bytes(2)
+    with pytest.raises(OSError, match="ATMYFFFF"):
+        bench.build(C).probe(C)
+    (radio, _), (_, far) = bench.open(B), bench.open(C)
+    bench.wait_until_set_up(C)
+    radio.send_to(C, b"x")
+    far.wait(lambda: far.heard)
+    assert far[0].sender == "FFFD"
+    assert "has this one's address" in caplog.text

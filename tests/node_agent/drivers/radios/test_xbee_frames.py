@@ -47,11 +47,13 @@ def test_requests_are_the_same_as_digis(escaped):
 def test_digis_frames_are_understood_however_they_are_chunked(escaped, longest):
     pairs = []
     for frame_id, short, long, payload in list(samples())[4::6]:
-        packet, value = frames.Packet(bytes(payload)), payload[:4]
+        heard, value = bytes(payload), payload[:4]
+        unknown = type(long).UNKNOWN_ADDRESS
         pairs += [
-            (raw.RX16Packet(short, 0x5E, 0, payload), packet),
-            (raw.RX64Packet(long, 0x5E, 0, payload), packet),
-            (common.ReceivePacket(long, short, 1, payload), packet),
+            (raw.RX16Packet(short, 0x5E, 0, payload), frames.Packet(heard, short.address, -94)),
+            (raw.RX64Packet(long, 0x5E, 0, payload), frames.Packet(heard, long.address, -94)),
+            (common.ReceivePacket(long, short, 1, payload), frames.Packet(heard, long.address)),
+            (common.ReceivePacket(unknown, short, 1, payload), frames.Packet(heard, short.address)),
             (raw.TXStatusPacket(frame_id, TransmitStatus.NO_ACK), frames.Reply(frame_id, 1)),
             (
                 common.ATCommResponsePacket(frame_id, "SL", ATCommandStatus.OK, value),
@@ -106,5 +108,5 @@ def test_it_recovers_from_any_damage_in_bounded_memory(escaped):
             found += decoder.feed(part)
             assert decoder.pending_bytes <= 2 * (frames.LONGEST_DATA_BYTES + 4)
         found += decoder.flush()
-        assert frames.Packet(sent[-1][5:]) in [frames.parse(each) for each in found if each]
+        assert sent[-1] in found
         assert not escaped or found[-4:] == sent[1:]
