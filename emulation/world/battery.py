@@ -6,17 +6,31 @@ from collections.abc import Callable
 from common.loop import Loop
 from common.physics import Costs
 from coordinator.network.model import Node
+from emulation.world.weather.sky import Charger, Sky
 from node_agent.core.events import Measured
 
 # A plan may spend a battery to exactly nothing, give or take rounding.
 _FLAT_J = -1e-3
+RECONNECT_SHARE = 0.05
+"""A charge controller switches its load on again once a flat battery holds this much."""
 
 
 class VirtualBattery:
-    """Pays for what its agent does. A sink's is never drained."""
+    """Pays for what its agent does, and takes what its panel gives. A sink's is never drained.
 
-    def __init__(self, node: Node, costs: Costs, loop: Loop, changed: Callable[[], None]) -> None:
+    Like a shunt at a battery, its meter shows the level, and not charge and draw apart.
+    """
+
+    def __init__(
+        self,
+        node: Node,
+        costs: Costs,
+        loop: Loop,
+        changed: Callable[[], None],
+        sky: Sky | None = None,
+    ) -> None:
         self._node = node
+        self._charger: Charger | None = sky.charger(node) if sky and node.has_panel else None
         self._costs = costs
         self._loop = loop
         self._changed = changed
@@ -33,11 +47,29 @@ class VirtualBattery:
 
     @property
     def flat_s(self) -> float:
-        """When it will be flat, at the present draw."""
-        spare_j, draw_w = self._energy_j - _FLAT_J, self._draw_w()
+        """When it will be flat, at the present draw. No sun beyond this hour is counted."""
+        if self._charger:
+            self.spend(0)
+        spare_j, draw_w, from_s = self._energy_j - _FLAT_J, self._draw_w(), self._since_s
         if spare_j <= 0 and not self._node.sink:
-            return self._since_s
-        return self._since_s + spare_j / draw_w if draw_w else math.inf
+            return from_s
+        if self._charger and draw_w:
+            charge_w, until_s = self._charger.at(from_s)
+            if (later_j := spare_j + (charge_w - draw_w) * (until_s - from_s)) <= 0:
+                return max(from_s + spare_j / (draw_w - charge_w), math.nextafter(from_s, math.inf))
+            spare_j, from_s = min(later_j, self._node.full_j - _FLAT_J), until_s
+        return from_s + spare_j / draw_w if draw_w else math.inf
+
+    @property
+    def reconnects_s(self) -> float:
+        """When a board that ran flat gets power again. Beyond this hour, when to ask again."""
+        if not self._charger:
+            return math.inf
+        now, lacking_j = self._loop.now(), RECONNECT_SHARE * self._node.full_j - self._level_j()
+        charge_w, until_s = self._charger.at(now)
+        if lacking_j <= -_FLAT_J:
+            return now
+        return min(until_s, now + lacking_j / charge_w) if charge_w else until_s
 
     def read(self) -> Measured:
         return Measured(None if self._node.sink else self.energy_j)
@@ -74,7 +106,19 @@ class VirtualBattery:
         return 0 if self._node.sink or not self._powered else resting_w + self._working_w
 
     def _level_j(self) -> float:
-        return self._energy_j - self._draw_w() * (self._loop.now() - self._since_s)
+        level_j, from_s, now, draw_w = (
+            self._energy_j,
+            self._since_s,
+            self._loop.now(),
+            self._draw_w(),
+        )
+        if not self._charger:
+            return level_j - draw_w * (now - from_s)
+        while from_s < now:
+            charge_w, until_s = self._charger.at(from_s)
+            level_j += (charge_w - draw_w) * (min(until_s, now) - from_s)
+            level_j, from_s = min(level_j, self._node.full_j), until_s
+        return level_j
 
     def spend(self, joules: float) -> None:
         self._energy_j = self._level_j() - (0 if self._node.sink else joules)

@@ -1,0 +1,1 @@
+"""Real weather: the files that hold it, and what it gives each virtual panel."""
