@@ -5,6 +5,11 @@ import numpy as np
 from coordinator.planning.fast.tables import Instance, task_of_each_candidate
 
 
+def least_cost(instance: Instance) -> float:
+    weight = float(instance.terms["lowest_weight"][0])
+    return least_spending(instance) - weight * highest_lowest_j(instance)
+
+
 def least_spending(instance: Instance) -> float:
     """Routes are free, and each application has as many tasks on sinks as they could take."""
     tasks, nodes = instance.tasks, instance.nodes

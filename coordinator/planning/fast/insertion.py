@@ -67,9 +67,11 @@ def _leave(instance: Instance, workspace: Workspace, task: int, node: int, reach
     """Try the node's exits, with the way so far on the air, since hops share their rows."""
     load, spec, visit = workspace.nodes[node], instance.tasks[task], workspace.progress[0].visit
     waking = not load.streams
-    before = _charge(instance, workspace, node, load.owed_j) - waking * loads.waking_price(
-        instance, node
-    )
+    before = _charge(instance, workspace, node, load.owed_j)
+    if waking:
+        before -= loads.waking_price(instance, node)
+        if node == workspace.progress[0].favoured:
+            before += instance.nodes[node].joule_cost * instance.nodes[node].awake_j
     owed_j = load.owed_j + waking * instance.nodes[node].awake_j
     _carry_way(instance, workspace, node, spec.rate_bps, 1)
     for index in range(instance.nodes[node].first_exit, instance.nodes[node].end_exit):

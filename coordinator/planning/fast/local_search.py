@@ -14,7 +14,6 @@ from coordinator.planning.fast.insertion import EXCESS_COST, insert
 from coordinator.planning.fast.tables import NONE, Choice, Instance, Workspace
 
 _WEIGHT_STEP = 0.05
-_WARMTH_J = 0.5
 _MOST_CAUTION_J = 100.0
 _CAUTIOUS = 0.7
 """The share of rounds that avoid filling rows."""
@@ -29,6 +28,10 @@ class Effort(NamedTuple):
     rounds_to_improve: int
     """Since the last gain."""
     most_work: float
+    warmth_j: float
+    """How much worse a change may typically be, and still be kept."""
+    gathering: float
+    """The share of rounds that offer one node's waking for free to all the tasks it could host."""
 
 
 @entry_point
@@ -38,6 +41,7 @@ def search(
     """Start from what is sound in `best`. Leave the best there and in hand, and give its excess."""
     random.seed(effort.seed)
     progress = workspace.progress[0]
+    progress.favoured = NONE
     _start(instance, workspace, best)
     cost = least_cost = loads.assess(instance, workspace)
     least_excess = progress.excess
@@ -46,7 +50,7 @@ def search(
     rounds_left = effort.rounds_to_fit if least_excess else effort.rounds_to_improve
     while rounds_left > 0 and progress.work < effort.most_work:
         rounds_left -= 1
-        cost = _try_a_change(instance, workspace, kept, cost)
+        cost = _try_a_change(instance, workspace, kept, cost, effort)
         if progress.excess < least_excess - _LESS or (
             progress.excess < least_excess + _LESS and cost < least_cost - _LESS
         ):
@@ -92,10 +96,13 @@ def _is_sound(instance: Instance, start: Choice, task: int) -> bool:
 
 
 @compiled
-def _try_a_change(instance: Instance, workspace: Workspace, kept: Choice, cost: float) -> float:
+def _try_a_change(
+    instance: Instance, workspace: Workspace, kept: Choice, cost: float, effort: Effort
+) -> float:
     progress = workspace.progress[0]
-    bar = cost + EXCESS_COST * progress.weighted_excess - _WARMTH_J * math.log(1 - random.random())
-    count = ruin.choose(instance, workspace)
+    bar = cost + EXCESS_COST * progress.weighted_excess
+    bar -= effort.warmth_j * math.log(1 - random.random())
+    count = ruin.choose(instance, workspace, effort.gathering)
     most_caution = EXCESS_COST if progress.excess else _MOST_CAUTION_J
     progress.caution = most_caution * 10 ** (-4 * random.random()) * (random.random() < _CAUTIOUS)
     progress.noise = random.random() ** 3

@@ -15,9 +15,12 @@ _SIBLING = 0.15
 
 
 @compiled
-def choose(instance: Instance, workspace: Workspace) -> int:
+def choose(instance: Instance, workspace: Workspace, gathering: float) -> int:
     """Fill `lifted`, in random order, and return how many there are."""
     workspace.lifted[0], count = _first(instance, workspace), 1
+    workspace.progress[0].favoured = NONE
+    if gathering and random.random() < gathering:
+        count = _gather(instance, workspace)
     for _ in range(_below(_MOST_DRAWS)):
         task = workspace.lifted[_below(count)]
         spec, draw = instance.tasks[task], random.random()
@@ -29,8 +32,7 @@ def choose(instance: Instance, workspace: Workspace) -> int:
                 instance, workspace, count, _along_the_way(instance, workspace, task)
             )
         else:
-            index = spec.first_candidate + _below(spec.end_candidate - spec.first_candidate)
-            count = _add_users(instance, workspace, count, instance.candidates[index])
+            count = _add_users(instance, workspace, count, _a_candidate(instance, task))
     for index in range(1, count):
         other = _below(index + 1)
         workspace.lifted[index], workspace.lifted[other] = (
@@ -59,6 +61,27 @@ def _first(instance: Instance, workspace: Workspace) -> int:
         ):
             return task
     return _below(count)
+
+
+@compiled
+def _gather(instance: Instance, workspace: Workspace) -> int:
+    """One task alone seldom pays for waking a node that several would share, so favour one."""
+    node = workspace.progress[0].favoured = _a_candidate(instance, workspace.lifted[0])
+    count = 1
+    for task in range(len(workspace.hosts)):
+        spec = instance.tasks[task]
+        for index in range(spec.first_candidate, spec.end_candidate):
+            if instance.candidates[index] == node:
+                count = _add(workspace, count, task)
+    workspace.progress[0].work += len(instance.candidates)
+    return count
+
+
+@compiled
+def _a_candidate(instance: Instance, task: int) -> int:
+    spec = instance.tasks[task]
+    index = spec.first_candidate + _below(spec.end_candidate - spec.first_candidate)
+    return int(instance.candidates[index])
 
 
 @compiled

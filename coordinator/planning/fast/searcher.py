@@ -16,6 +16,10 @@ from coordinator.planning.fast.tables import NONE, Choice, Table, Workspace
 
 _MOST_ROWS_ADDED = 20
 _FEWEST_TASKS = 12
+_WARMTH_J = 0.5
+_GATHERING = 0.5
+# Among more tasks, setbacks of a whole waking would pile up faster than they are made good.
+_MOST_TASKS_AT_FULL_WARMTH = 20
 
 
 class Rounds(NamedTuple):
@@ -28,6 +32,7 @@ class Rounds(NamedTuple):
 BRIEF = Rounds(to_fit=4, to_improve=7)
 LONG = Rounds(to_fit=40, to_improve=7)
 LONGEST = Rounds(to_fit=400, to_improve=7)
+REGROUPING = Rounds(to_fit=4, to_improve=40)
 
 
 @dataclass(frozen=True)
@@ -55,9 +60,26 @@ class Searcher:
 
     def search(self, start: Choice, rounds: Rounds, floor_j: float = 0) -> Found:
         """With `floor_j`, a plan fits only if every battery keeps that much."""
+        return self._search(start, self._effort(rounds), floor_j)
+
+    def regroup(self, found: Found) -> Found:
+        """Look for another set of nodes to keep awake, by way of plans that wake one more."""
+        instance = self._encoding.instance
+        batteries = instance.nodes[instance.nodes["battery"]]
+        warmth_j = float((batteries["awake_j"] * batteries["joule_cost"]).mean())
+        warmth_j *= min(1, _MOST_TASKS_AT_FULL_WARMTH / len(instance.tasks))
+        effort = self._effort(REGROUPING)._replace(warmth_j=warmth_j, gathering=_GATHERING)
+        return self._search(found.choice, effort, 0)
+
+    def _effort(self, rounds: Rounds) -> Effort:
+        tasks = max(len(self._encoding.instance.tasks), _FEWEST_TASKS)
+        to_fit, to_improve = (each * tasks for each in rounds)
+        return Effort(0, to_fit, to_improve, most_work=0, warmth_j=_WARMTH_J, gathering=0.0)
+
+    def _search(self, start: Choice, effort: Effort, floor_j: float) -> Found:
         choice = Choice(start.hosts.copy(), start.links.copy())
         for _ in range(_MOST_ROWS_ADDED):
-            excess, workspace = self._run(choice, rounds, floor_j)
+            excess, workspace = self._run(choice, effort, floor_j)
             fits = not excess and self._recheck(choice)
             if excess or fits:
                 break
@@ -79,13 +101,12 @@ class Searcher:
             encoding.use_rows(encoding.air.including(problem.topology, link))
         return not broken
 
-    def _run(self, choice: Choice, rounds: Rounds, floor_j: float) -> tuple[float, Workspace]:
+    def _run(self, choice: Choice, effort: Effort, floor_j: float) -> tuple[float, Workspace]:
         instance, workspace = self._encoding.instance, self._workspace(floor_j)
-        to_fit, to_improve = (each * max(len(instance.tasks), _FEWEST_TASKS) for each in rounds)
         seed, most_work = next(self._seeds) % 2**32, float(self._allowance.for_a_search)
         kept = Choice(choice.hosts.copy(), choice.links.copy())
         excess = search(
-            instance, workspace, choice, kept, Effort(seed, to_fit, to_improve, most_work)
+            instance, workspace, choice, kept, effort._replace(seed=seed, most_work=most_work)
         )
         self._allowance.searched(float(workspace.progress["work"][0]))
         return excess, workspace

@@ -9,7 +9,7 @@ from coordinator.planning.fast.allowance import Allowance, SecondsLeft
 from coordinator.planning.fast.encoding import Encoding
 from coordinator.planning.fast.prover import Goal, Prover, Verdict
 from coordinator.planning.fast.searcher import BRIEF, LONG, Found, Searcher
-from coordinator.planning.problem import Decision, Problem
+from coordinator.planning.problem import Decision, Problem, Status
 
 CLEARLY_BETTER = 99
 """In multiples of `gap_j`. Closer to the best than this, the search is trusted without a proof."""
@@ -26,6 +26,8 @@ def best_plan(problem: Problem, seconds_left: SecondsLeft) -> Decision:
         return _rejection(encoding, first, proved=verdict.refuted)
     if problem.repairing or not problem.policy.seeks_proof:  # a repair cannot wait for one
         return Decision("feasible", encoding.plan(verdict.found.choice))
+    if _pays_to_be_awake(problem):
+        return _regrouped(encoding, searcher, verdict.found)
     return _improved(encoding, prover, verdict.found)
 
 
@@ -37,6 +39,24 @@ def explain(problem: Problem) -> Decision:
     if nearest.fits:
         return Decision("feasible", encoding.plan(nearest.choice))
     return _rejection(encoding, nearest, proved=True)
+
+
+def _pays_to_be_awake(problem: Problem) -> bool:
+    states = (problem.nodes[name] for name in problem.budgets_j)
+    return any(state.idle_w > state.sleep_w for state in states)
+
+
+def _regrouped(encoding: Encoding, searcher: Searcher, found: Found) -> Decision:
+    """A relaxation wakes nodes by fractions, so HiGHS would be slow to say anything here."""
+    gap_j = encoding.problem.rules.gap_j
+    margin_j, least_cost = CLEARLY_BETTER * gap_j, bounds.least_cost(encoding.instance)
+    if found.cost - least_cost > margin_j:
+        goal = Goal(cost=found.cost - margin_j)
+        if goal.met_by(rough := searcher.regroup(found)):
+            settled = searcher.search(rough.choice, BRIEF)  # takes back the moves that gain nothing
+            found = settled if goal.met_by(settled) else rough
+    status: Status = "optimal" if abs(found.cost - least_cost) <= gap_j else "feasible"
+    return Decision(status, encoding.plan(found.choice))
 
 
 def _improved(encoding: Encoding, prover: Prover, found: Found) -> Decision:

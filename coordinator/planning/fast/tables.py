@@ -45,7 +45,7 @@ NODE_LOAD = _record(
 )
 ROW_LOAD = _record(real="airtime weight")
 PROGRESS = _record(
-    whole="visit poorest", real="work lowest_j caution noise excess weighted_excess price"
+    whole="visit poorest favoured", real="work lowest_j caution noise excess weighted_excess price"
 )
 
 
