@@ -9,6 +9,7 @@ _LINES = {
     "cancel": ("cancelled", "{app}"),
     "replan": ("repaired", "the plan in {solve_s:.2f} s"),
     "suspend": ("suspended", "{app} ({reason}). {detail}"),
+    "policy-error": ("failed", "{detail}"),
     "resume": ("resumed", "{app}"),
     "at-risk": ("at risk", "{app}. {text}"),
     "risk-over": ("cleared", "{app} is no longer short of sun"),

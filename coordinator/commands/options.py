@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import TypeAlias, get_args
 
 from common.command_line import duration_s, whole_number
-from common.errors import InputError
+from common.errors import InputError, suggest
 from common.geo import Origin
 from coordinator.network.points import TypedPoint, parse_origin, parse_point
-from coordinator.planning.rules import MOST_MARGIN, Airtime, PolicyName, Rules, Solver
+from coordinator.planning.rules import MOST_MARGIN, POLICY_RULE, Airtime, PolicyName, Rules, Solver
 from coordinator.site.folder import Site, default_folder
 
 Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"  # noqa: SLF001
@@ -57,8 +57,13 @@ def add_timeout(parser: argparse.ArgumentParser, default_s: float) -> None:
 
 def add_rules(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("planning")
+    group.add_argument(
+        "--policy",
+        type=policy,
+        metavar="NAME",
+        help=f"what a plan should maximise: {POLICY_RULE.wanted} (default: {Rules.policy})",
+    )
     for name, kind, purpose in (
-        ("policy", PolicyName, "what a plan should maximise"),
         ("solver", Solver, "how plans are found"),
         ("airtime", Airtime, "around which links airtime must fit"),
     ):
@@ -75,7 +80,7 @@ def add_rules(parser: argparse.ArgumentParser) -> None:
         type=duration_s,
         dest="horizon_s",
         metavar="DURATION",
-        help="how long the batteries should serve, such as 200h; only foresight reads it",
+        help="how long the batteries should serve, such as 200h; for policies that look ahead",
     )
     group.add_argument(
         "--time-limit",
@@ -87,9 +92,18 @@ def add_rules(parser: argparse.ArgumentParser) -> None:
 
 
 def rules_from(args: argparse.Namespace, base: Rules) -> Rules:
-    names = ("policy", "solver", "airtime", "airtime_margin", "horizon_s", "time_limit_s", "seed")
+    names = ("solver", "airtime", "airtime_margin", "horizon_s", "time_limit_s", "seed")
     given = {name: value for name in names if (value := getattr(args, name, None)) is not None}
+    if chosen := getattr(args, "policy", None):
+        base = base.with_policy(chosen)
     return replace(base, **given)
+
+
+def policy(text: str) -> str:
+    if not POLICY_RULE.holds(text):
+        cure = f"{suggest(text, get_args(PolicyName))} The name of your own must end in .py."
+        raise argparse.ArgumentTypeError(f"{text!r} is unknown. {cure}")
+    return text
 
 
 def margin(text: str) -> float:

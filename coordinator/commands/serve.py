@@ -52,7 +52,7 @@ def coordinate(args: argparse.Namespace) -> None:
 
 
 def _serve_until_changed(args: argparse.Namespace, store: Store, loop: LiveLoop) -> None:
-    watched = _watched(args.site)
+    watched = _watched(args)
     seen = _stamps(watched)
     site = sites.Site.open(args.site)
     settings = site.settings()
@@ -63,7 +63,7 @@ def _serve_until_changed(args: argparse.Namespace, store: Store, loop: LiveLoop)
 
     def watch() -> None:
         nonlocal seen
-        if seen != (seen := _stamps(watched)) and _is_readable(args.site):
+        if seen != (seen := _stamps(watched)) and _is_readable(args):
             loop.stop()
         loop.call_at(loop.now() + _WATCH_EVERY_S, watch)
 
@@ -92,18 +92,19 @@ def _update_broker(site: sites.Site) -> None:
         log.error("The broker's files are out of date, and stay so: %s", error)  # noqa: TRY400
 
 
-def _watched(folder: Path) -> list[Path]:
-    links = network_file.link_table(folder)
-    return [folder / name for name in _WATCHED] + ([links] if links else [])
+def _watched(args: argparse.Namespace) -> list[Path]:
+    folder, links = args.site, network_file.link_table(args.site)
+    policy = Path(args.policy or folder / sites.Site.open(folder).config.planner.policy)
+    return [*(folder / name for name in _WATCHED), policy, *([links] if links else [])]
 
 
 def _stamps(paths: list[Path]) -> list[object]:
     return [path.exists() and (path.stat().st_mtime_ns, path.stat().st_size) for path in paths]
 
 
-def _is_readable(folder: Path) -> bool:
+def _is_readable(args: argparse.Namespace) -> bool:
     try:
-        sites.Site.open(folder).settings()
+        options.rules_from(args, sites.Site.open(args.site).settings().rules)
     except InputError as error:
         log.error("Carrying on as before, because %s", error)  # noqa: TRY400 - no traceback for users
         return False

@@ -72,7 +72,7 @@ class CoordinatorCore:
             case events.Requested(owner, request):
                 return self._requests.serve(owner, request, now)
             case events.Solved():
-                return self._scheduler.solved(event, now)
+                return [*_policy_errors(event, now), *self._scheduler.solved(event, now)]
             case events.Connected():
                 self._scheduler.allow_time(now)
                 return self._requests.cancel_revoked(now) + self._nodes.connected(now)
@@ -103,3 +103,11 @@ class CoordinatorCore:
             )
         told = [notify(now, "finish", each, state=each.state) for each in over]
         return [*self.site.drop_finished(now), *told]
+
+
+def _policy_errors(solved: events.Solved, now: float) -> list[Action]:
+    """Told apart from the job, since some jobs may fail without a word."""
+    reason = solved.decision.reason
+    if reason and reason.cause == "policy":
+        return [events.announce(now, "policy-error", detail=reason.detail)]
+    return []

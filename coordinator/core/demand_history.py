@@ -3,7 +3,6 @@
 from coordinator.core.catalogue import Catalogue
 from coordinator.core.records import Application, Horizon
 from coordinator.planning.outlook import Outlook, Prices
-from coordinator.planning.policies import POLICIES
 from coordinator.planning.rules import Rules
 
 REQUESTS_REMEMBERED = 200
@@ -13,7 +12,7 @@ class DemandHistory:
     """A horizon counts from when it was first set, and a restart does not renew it."""
 
     def __init__(self, rules: Rules, saved: Horizon | None, now: float) -> None:
-        self._in_use = POLICIES[rules.policy].looks_ahead
+        self._in_use = rules.chosen_policy.looks_ahead
         if saved and saved.length_s == rules.horizon_s:
             self.horizon: Horizon | None = saved
         else:

@@ -25,7 +25,6 @@ from coordinator.core.settings import Settings
 from coordinator.core.triggers import Triggers
 from coordinator.planning import accounting
 from coordinator.planning.plan import Plan
-from coordinator.planning.policies import POLICIES
 from coordinator.planning.problem import Problem, Reason
 from coordinator.planning.rules import MOST_MARGIN
 from coordinator.planning.topology import Hop, topology_of
@@ -166,7 +165,7 @@ class SiteState:
         """Routes stand, less those that now carry nothing."""
         if self.catalogue.having("suspended"):
             self.triggers.review_by(now)
-        if POLICIES[self.rules.policy].replans_at_an_ending:
+        if self.rules.chosen_policy.replans_at_an_ending:
             self.triggers.ask_for_rebalance()
         if proposal := self.proposal:
             self.proposal = replace(proposal, plan=proposal.plan.only(self.catalogue.live))

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 from common.errors import InputError
@@ -27,7 +28,7 @@ def status(site: SiteState, owner: str, request: api.GetStatus, now: float) -> J
     page: Json = {
         "ok": True,
         "t": now + site.date_offset_s,
-        "rules": plain(site.rules, with_defaults=True),
+        "rules": plain(replace(site.rules, policy_code=None), with_defaults=True),
         "totals": {key: site.totals[key] for key in views.TOTALS},
     }
     if origin := site.topology.network.origin:

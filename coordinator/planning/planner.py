@@ -8,6 +8,7 @@ from coordinator.planning import diagnosis
 from coordinator.planning.fast import solver as fast_solver
 from coordinator.planning.fast.allowance import SecondsLeft
 from coordinator.planning.plan import Plan
+from coordinator.planning.policies.situation import Situation
 from coordinator.planning.problem import Decision, NodeState, Problem
 from coordinator.planning.repair import repair
 from coordinator.planning.sunlight.solving import under_the_sun
@@ -27,7 +28,8 @@ def decide(problem: Problem, seconds_left: SecondsLeft = lambda: math.inf) -> De
     if reason := diagnosis.unservable_point(problem):
         return Decision("infeasible", reason=reason)
     solve = partial(_solve, seconds_left=seconds_left)
-    return problem.policy.decide(problem, partial(under_the_sun, solve=solve), seconds_left)
+    situation = Situation(problem, partial(under_the_sun, solve=solve), seconds_left)
+    return situation.decision_from(problem.policy.decide(situation))
 
 
 def _solve(problem: Problem, seconds_left: SecondsLeft) -> Decision:

@@ -13,7 +13,6 @@ from coordinator.network.sun import Values
 from coordinator.planning import shifts
 from coordinator.planning.outlook import Outlook, Prices
 from coordinator.planning.plan import Plan
-from coordinator.planning.policies import POLICIES
 from coordinator.planning.policies.policy import Policy
 from coordinator.planning.rules import Rules
 from coordinator.planning.schedule import Schedule
@@ -25,7 +24,7 @@ from coordinator.requests.application import App
 Status = Literal["optimal", "feasible", "infeasible", "timeout", "declined"]
 Cause = Literal[
     "coverage", "needs", "route", "energy", "airtime", "memory", "mips", "solver", "unprepared",
-    "declined",
+    "declined", "policy",
 ]  # fmt: skip
 _AMPLE = 10
 
@@ -67,7 +66,7 @@ class Problem:
 
     @property
     def policy(self) -> Policy:
-        return POLICIES[self.rules.policy]
+        return self.rules.chosen_policy
 
     def only(self, apps: Container[str]) -> "Problem":
         return replace(self, apps={name: app for name, app in self.apps.items() if name in apps})

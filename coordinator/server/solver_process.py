@@ -5,11 +5,12 @@ import logging
 import threading
 import time
 from collections.abc import Callable, Iterator
+from pathlib import PurePath
 
 from common.loop import Loop
 from coordinator.core.events import Solved
 from coordinator.planning.diagnosis import undecided
-from coordinator.planning.problem import Decision, Problem
+from coordinator.planning.problem import Decision, Problem, Reason
 from coordinator.server.child import start_child
 
 log = logging.getLogger(__name__)
@@ -23,9 +24,10 @@ _START_S = 600
 class SolverProcess:
     """A `Planner` that keeps one worker warm, and replaces it if it hangs or dies."""
 
-    def __init__(self, loop: Loop, overhead_s: float = OVERHEAD_S) -> None:
+    def __init__(self, loop: Loop, overhead_s: float = OVERHEAD_S, *, timed: bool = True) -> None:
+        """Unless `timed`, the search's limits count only work, so that a seed fixes its answer."""
         self._loop = loop
-        self._overhead_s = overhead_s
+        self._overhead_s, self._timed = overhead_s, timed
         self._closed = self._ready = False
         self._lock, self._busy = threading.Lock(), threading.Lock()
         self._start_worker()
@@ -38,7 +40,7 @@ class SolverProcess:
         def wait() -> None:
             with self._busy:  # a coordinator that was restarted may have left a solve running
                 started = time.perf_counter()
-                solved = Solved(self._ask(problem), time.perf_counter() - started)
+                solved = Solved(self.decide(problem), time.perf_counter() - started)
             self._loop.post(lambda: done(solved))
 
         threading.Thread(target=wait, name="solve", daemon=True).start()
@@ -48,22 +50,28 @@ class SolverProcess:
             self._closed = True
             self._kill_worker()
 
-    def _ask(self, problem: Problem) -> Decision:
+    def wait_until_ready(self) -> None:
+        if not self._ready:
+            with self._watchdog(_START_S):
+                self._ready = self._pipe.recv()
+
+    def decide(self, problem: Problem) -> Decision:
+        """Waits for the answer."""
         if self._worker.poll() is not None:
             self._replace_worker()
         deadline_s = 2 * problem.rules.time_limit_s + self._overhead_s
         try:
-            if not self._ready:
-                with self._watchdog(_START_S):
-                    self._ready = self._pipe.recv()
+            self.wait_until_ready()
             with self._watchdog(deadline_s):
-                self._pipe.send(problem)
+                self._pipe.send((problem, self._timed))
                 decision: Decision = self._pipe.recv()
         except (EOFError, OSError):
             self._replace_worker()
-            return undecided(
-                f"The solver crashed, or was stopped after {deadline_s:g} s. Submit again."
-            )
+            fate = f"crashed, or was stopped after {deadline_s:g} s"
+            if problem.rules.policy_code and not problem.repairing:
+                detail = f"The policy {PurePath(problem.rules.policy).name} {fate}."
+                return Decision("declined", reason=Reason("policy", detail))
+            return undecided(f"The solver {fate}. Submit again.")
         return decision
 
     @contextlib.contextmanager

@@ -19,7 +19,8 @@ def main() -> None:
         warm_up()
         pipe.send(True)  # noqa: FBT003 - ready
         while True:
-            pipe.send(_decide_in_time(pipe.recv()))
+            problem, timed = pipe.recv()
+            pipe.send(_decide_in_time(problem) if timed else decide(problem))
 
 
 if __name__ == "__main__":

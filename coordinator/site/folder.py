@@ -85,6 +85,8 @@ class Site:
         # A broker of the operator's own may know owners that were never enrolled here.
         owners = frozenset(accounts.names("owner")) if self.has_own_broker else None
         network, rules = self.network(), self.config.planner
+        if rules.policy_code is None:
+            rules = rules.with_policy(rules.policy, self.folder)
         return Settings(network, self.signing_key(), rules, owner_keys=keys, owners=owners)
 
     def signing_key(self) -> SigningKey:

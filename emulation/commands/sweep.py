@@ -12,7 +12,7 @@ from common import limits
 from common.command_line import duration_s, positive_number
 from common.errors import InputError
 from coordinator.commands import options
-from coordinator.planning.rules import Airtime, PolicyName, Rules, Solver
+from coordinator.planning.rules import POLICY_RULE, Airtime, Rules, Solver
 from emulation.commands import sweeping
 from emulation.experiments.grid import PAPER_POLICIES, Seed, settings_from
 from emulation.scenarios.generator import Mix, Spread, Workload
@@ -34,7 +34,11 @@ def _choice(flags: tuple[str, ...], kind: object, default: str) -> _Axis:
 
 _OWN_COST = "in joules (default: the scenario's)"
 _AXES = {
-    "policy": _choice(("--policies", "--policy"), PolicyName, "the paper's four"),
+    "policy": _Axis(
+        ("--policies", "--policy"),
+        options.policy,
+        f"each {POLICY_RULE.wanted} (default: the paper's four)",
+    ),
     "solver": _choice(("--solvers",), Solver, Rules.solver),
     "airtime": _choice(("--airtime",), Airtime, Rules.airtime),
     "airtime_margin": _Axis(("--airtime-margins",), options.margin, "such as 0,0.3 (default: 0)"),

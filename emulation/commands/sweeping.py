@@ -11,6 +11,7 @@ from typing import TypeVar, get_args
 from common import files, limits
 from common.command_line import CommandError, duration_s, energy_j, up_to, whole_number
 from common.errors import suggest
+from common.warning import counted, warn
 from coordinator.commands import options
 from coordinator.planning.rules import Rules
 from emulation.commands.bound import require_boundable
@@ -147,6 +148,10 @@ def _report(args: argparse.Namespace, results: Sequence[Result], plots: Plots) -
         options.say_json({"format": 1, "summary": rows})
     else:
         options.say(tables.summary_table(summaries))
+    if failed := [measures for _, measures in results if "policy_errors" in measures]:
+        lost = counted(sum(each["policy_errors"] for each in failed), "decision")
+        first = failed[0]["first_policy_error"]
+        warn(f"Errors in a policy cost {lost}, in {counted(len(failed), 'run')}. {first}")
     sys.stderr.write(f"Wrote {', '.join(written)} in {args.output}\n")
 
 

@@ -8,7 +8,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 from rich.text import Text
 
 from common.schema import Json
-from coordinator.client.narration import tell_event
+from coordinator.client.narration import printable, tell_event
 from coordinator.client.results_text import tell_result
 
 _COLOURS = {
@@ -62,6 +62,7 @@ class RunProgress:
     def __init__(self, total: int) -> None:
         self._console = Console(stderr=True, highlight=False)
         self._total = total
+        self._errors: set[str] = set()
         self._counts: Counter[str] = Counter()
         self._next_line_s = time.monotonic() + _PROGRESS_EVERY_S
         # Drawn only between solves, because Pyomo takes over standard error during one.
@@ -82,6 +83,9 @@ class RunProgress:
         self._bar.start()
 
     def event(self, record: Json) -> None:
+        if record["event"] == "policy-error" and record["detail"] not in self._errors:
+            self._errors.add(record["detail"])
+            self._console.print(Text(printable(record["detail"]), "red"), soft_wrap=True)
         if record["event"] not in ("admit", "reject"):
             return
         self._counts[record["event"]] += 1

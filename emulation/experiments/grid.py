@@ -29,7 +29,7 @@ class Setting:
     airtime_margin: float = Rules.airtime_margin
     move_j: float | None = None
     activation_j: float | None = None
-    policy: PolicyName = Rules.policy
+    policy: str = Rules.policy
     horizon_s: float | None = None
 
     @property
@@ -74,10 +74,14 @@ def settings_from(axes: Mapping[str, Sequence[Any]]) -> list[Setting]:
     settings = (Setting(**values) for values in combinations)
     return list(
         dict.fromkeys(
-            each if POLICIES[each.policy].looks_ahead else replace(each, horizon_s=None)
+            each if _reads_a_horizon(each.policy) else replace(each, horizon_s=None)
             for each in settings
         )
     )
+
+
+def _reads_a_horizon(policy: str) -> bool:
+    return policy not in POLICIES or POLICIES[policy].looks_ahead
 
 
 def varying(settings: Sequence[Setting]) -> list[str]:
@@ -88,6 +92,7 @@ def runs_of(
     instances: Mapping[str, Seed | Scenario], settings: Sequence[Setting], base: Rules
 ) -> Iterator[Run]:
     """Instance by instance, so that a sweep cut short still holds whole pairs."""
+    bases = {name: base.with_policy(name) for name in dict.fromkeys(s.policy for s in settings)}
     for name, source in instances.items():
         drawn: dict[Workload, tuple[Scenario, str]] = {}
         for setting in settings:
@@ -97,7 +102,7 @@ def runs_of(
                 drawn[workload] = scenario, _digest(scenario)
             scenario, digest = drawn[workload]
             costs = replace(scenario.costs, **setting.values_for(scenario.costs))
-            rules = parse(Rules, plain(base) | setting.values_for(Rules))
+            rules = parse(Rules, plain(bases[setting.policy]) | setting.values_for(Rules))
             key = _digest(digest, costs, rules)
             bound_key = _digest(digest, rules.airtime, rules.most_airtime)
             yield Run(name, setting, replace(scenario, costs=costs), rules, key, bound_key)

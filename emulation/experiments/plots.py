@@ -16,6 +16,7 @@ from emulation.experiments.tables import shown
 
 # Okabe and Ito's colours, with markers for print.
 _LOOKS = (("#0072B2", "o"), ("#E69F00", "s"), ("#009E73", "^"), ("#CC79A7", "D"), ("#D55E00", "P"))
+_OWN_LOOKS = (("#000000", "*"), ("#56B4E9", "v"), ("#999999", "X"), ("#882255", "h"))
 _LOOK_OF = dict(zip(dict.fromkeys((*PAPER_POLICIES, *get_args(PolicyName))), cycle(_LOOKS)))
 _AXIS_TITLES = {
     "load": "Load, as a multiple of the paper's",
@@ -59,6 +60,11 @@ def plot_png(summaries: Sequence[Summary], title: str) -> bytes:
     return image.getvalue()
 
 
+def as_label(text: str) -> str:
+    """Matplotlib reads $ as mathematics, and leaves a label that starts with _ out of a legend."""
+    return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
+
+
 def _draw(
     panel: Axes,
     summaries: Sequence[Summary],
@@ -71,6 +77,8 @@ def _draw(
         summaries = sorted(summaries, key=lambda each: getattr(each.setting, axes[0]))
     places = list(dict.fromkeys(_place(each.setting, axes) for each in summaries))
     policies = list(dict.fromkeys(each.setting.policy for each in summaries))
+    own = (name for name in policies if name not in _LOOK_OF)
+    looks = _LOOK_OF | dict(zip(own, cycle(_OWN_LOOKS)))
     for rank, policy in enumerate(policies):
         offset = (rank - (len(policies) - 1) / 2) * (0.05 if is_curve else 0.6 / len(policies))
         points = [
@@ -79,9 +87,9 @@ def _draw(
             if each.setting.policy == policy and (found := pick(each))
         ]
         if points:
-            (colour, marker), (xs, values, margins) = _LOOK_OF[policy], zip(*points, strict=True)
-            style = marker + ("-" if is_curve else "")
-            panel.errorbar(xs, values, margins, fmt=style, color=colour, capsize=3, label=policy)
+            (colour, marker), (xs, values, margins) = looks[policy], zip(*points, strict=True)
+            style, label = marker + ("-" if is_curve else ""), as_label(policy)
+            panel.errorbar(xs, values, margins, fmt=style, color=colour, capsize=3, label=label)
     panel.set_xticks(range(len(places)), places)
     panel.set_xlim(-0.5, len(places) - 0.5)
     panel.set_xlabel(_AXIS_TITLES[axes[0]] if is_curve else ", ".join(axes).removesuffix("_s"))

@@ -1,5 +1,6 @@
 """`vsn-emu run`: a whole scenario in virtual time, in one process."""
 
+import contextlib
 import gc
 import time
 from collections.abc import Callable
@@ -16,6 +17,7 @@ from coordinator.core.settings import Settings
 from coordinator.planning.planner import decide, warm_up
 from coordinator.planning.problem import Problem
 from coordinator.planning.rules import Rules
+from coordinator.server.solver_process import SolverProcess
 from coordinator.server.store import Store
 from emulation.radio.media import medium_for
 from emulation.radio.settings import PacketRadio
@@ -35,14 +37,24 @@ _ALLOCATIONS_A_COLLECTION = 50_000
 class InstantPlanner:
     """Solves take no virtual time."""
 
-    def __init__(self, loop: Loop) -> None:
+    def __init__(self, loop: Loop, *, apart: bool = False) -> None:
+        """A user's policy may hang or crash, so it is run `apart`, in a process of its own."""
         self._loop = loop
         self.total_s = 0.0
-        warm_up()
+        self._process = SolverProcess(loop, timed=False) if apart else None
+        if self._process:
+            self._process.wait_until_ready()
+        else:
+            warm_up()
+
+    def close(self) -> None:
+        if self._process:
+            self._process.close()
 
     def solve(self, problem: Problem, done: Callable[[Solved], object]) -> None:
         started = time.perf_counter()
-        solved = Solved(decide(problem), time.perf_counter() - started)
+        decision = self._process.decide(problem) if self._process else decide(problem)
+        solved = Solved(decision, time.perf_counter() - started)
         self.total_s += solved.solve_s
         self._loop.call_soon(lambda: done(solved))
 
@@ -60,7 +72,7 @@ def run_scenario(
     gc.set_threshold(_ALLOCATIONS_A_COLLECTION)
     key = SigningKey.generate()
     loop = VirtualLoop()
-    planner = InstantPlanner(loop)
+    planner = InstantPlanner(loop, apart=rules.policy_code is not None)
     restarts = any(fault.kind == "coordinator-restart" for fault in scenario.faults)
     store = Store() if restarts else None
     medium = medium_for(radio, lambda play: loop.call_at(loop.now() + INSTANT_S, play))
@@ -74,7 +86,8 @@ def run_scenario(
     playback = Playback(scenario, [bundle], site, listener)
     playback.open()
     site.start()
-    loop.run_while(lambda: not playback.done)
+    with contextlib.closing(planner):
+        loop.run_while(lambda: not playback.done)
     summary = playback.summary()
     listener({"format": 1, "t": loop.now(), "event": "end", "energy_j": site.world.energies_j()})
     return summary | {"solve_s": planner.total_s}

@@ -41,6 +41,7 @@ class Playback:
         self._due: deque[api.Submit] = deque()
         self._unsettled = {app.id for app in scenario.apps}
         self._counts: Counter[str] = Counter()
+        self._policy_errors: Json = {}
         self.started = False
         self.on_start: Callable[[], object] = lambda: None
         site.on_event = self._on_event
@@ -78,6 +79,7 @@ class Playback:
             "rejections": self._tally("reason"),
             "statuses": self._tally("status"),
             "energy_left_j": sum(world.energies_j().values()),
+            **self._policy_errors,
         }
 
     def _tally(self, key: str) -> dict[str, int]:
@@ -97,6 +99,9 @@ class Playback:
             self._counts.update(
                 f"{k}:{record[k]}" for k in ("reason", "status", "state") if k in record
             )
+        if event == "policy-error":
+            self._policy_errors["policy_errors"] = self._counts[event]
+            self._policy_errors.setdefault("first_policy_error", record["detail"])
         if event in ("reject", "finish", "cancel"):
             self._unsettled.discard(record["app"])
         self._listener(record)

@@ -1,12 +1,15 @@
 """All that differs from one policy to another. Nothing outside this folder knows them by name."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Literal, TypeAlias
 
 if TYPE_CHECKING:
+    from coordinator.planning.plan import Plan
+    from coordinator.planning.policies.situation import Situation
     from coordinator.planning.problem import Decision, Problem
 
 Solve = Callable[["Problem"], "Decision"]
+Answer: TypeAlias = "Plan | Decision | None"
 
 
 class Policy:
@@ -25,11 +28,6 @@ class Policy:
     """Whether its problems carry an outlook: past requests, and the operator's horizon."""
     replans_at_an_ending = False
 
-    def decide(
-        self,
-        problem: "Problem",
-        solve: Solve,
-        seconds_left: Callable[[], float],  # noqa: ARG002
-    ) -> "Decision":
+    def decide(self, situation: "Situation") -> Answer:
         """Override this to weight the batteries, or to decline an arrival that fits."""
-        return solve(problem)
+        return situation.solve()

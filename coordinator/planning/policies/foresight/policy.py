@@ -1,12 +1,11 @@
 """`--policy foresight`."""
 
-from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from coordinator.planning.policies.policy import Policy, Solve
+from coordinator.planning.policies.policy import Answer, Policy
 
 if TYPE_CHECKING:
-    from coordinator.planning.problem import Decision, Problem
+    from coordinator.planning.policies.situation import Situation
 
 
 class Foresight(Policy):
@@ -19,9 +18,7 @@ class Foresight(Policy):
     looks_ahead = True
     replans_at_an_ending = True
 
-    def decide(
-        self, problem: "Problem", solve: Solve, seconds_left: Callable[[], float]
-    ) -> "Decision":
+    def decide(self, situation: "Situation") -> Answer:
         from coordinator.planning.policies.foresight import decision  # noqa: PLC0415 - SciPy is slow
 
-        return decision.decide(problem, solve, seconds_left)
+        return decision.decide(situation.problem, situation.solver, situation.seconds_left)
