@@ -15,6 +15,7 @@ from coordinator.commands import options
 from coordinator.planning.rules import POLICY_RULE, Airtime, Rules, Solver
 from emulation.commands import sweeping
 from emulation.experiments.grid import PAPER_POLICIES, Seed, settings_from
+from emulation.scenarios.boards import Boards
 from emulation.scenarios.generator import Mix, Spread, Workload
 from emulation.scenarios.scenario import Scenario, load_scenario
 
@@ -48,6 +49,7 @@ _AXES = {
     "load": _Axis(("--loads",), positive_number, "multiples of the paper's arrival rate"),
     "points": _choice(("--points",), Spread, Workload.points),
     "demands": _choice(("--demands",), Mix, Workload.demands),
+    "boards": _choice(("--boards",), Boards, "paper"),
 }
 _WORKLOAD_DEFAULTS = {field.name: [field.default] for field in fields(Workload)}
 

@@ -119,7 +119,7 @@ def _require_a_modest_grid(
 ) -> None:
     """Every scenario is drawn, and held, before the first run starts."""
     require_few_runs(len(instances) * len(settings))
-    workloads = len({(each.load, each.points, each.demands) for each in settings})
+    workloads = len({(each.boards, each.load, each.points, each.demands) for each in settings})
     drawn = sum(each.nodes + each.apps for each in instances.values() if isinstance(each, Seed))
     require_few_records(drawn * workloads)
 

@@ -10,6 +10,7 @@ from typing import Any
 from common.schema import parse, plain
 from coordinator.planning.policies import POLICIES
 from coordinator.planning.rules import Airtime, PolicyName, Rules, Solver
+from emulation.scenarios.boards import Boards, on_boards
 from emulation.scenarios.generator import Mix, Spread, Workload, random_scenario
 from emulation.scenarios.scenario import Scenario
 
@@ -21,6 +22,7 @@ BASELINE: PolicyName = "mixed"
 class Setting:
     """One point of a sweep. None leaves a value to the scenario, or to the planner's default."""
 
+    boards: Boards | None = None
     load: float | None = None
     points: Spread | None = None
     demands: Mix | None = None
@@ -94,13 +96,13 @@ def runs_of(
     """Instance by instance, so that a sweep cut short still holds whole pairs."""
     bases = {name: base.with_policy(name) for name in dict.fromkeys(s.policy for s in settings)}
     for name, source in instances.items():
-        drawn: dict[Workload, tuple[Scenario, str]] = {}
+        drawn: dict[tuple[Workload, Boards], tuple[Scenario, str]] = {}
         for setting in settings:
-            workload = Workload(**setting.values_for(Workload))
-            if workload not in drawn:
-                scenario = _scenario_from(source, workload)
-                drawn[workload] = scenario, _digest(scenario)
-            scenario, digest = drawn[workload]
+            workload, boards = Workload(**setting.values_for(Workload)), setting.boards or "paper"
+            if (workload, boards) not in drawn:
+                scenario = on_boards(_scenario_from(source, workload), boards)
+                drawn[workload, boards] = scenario, _digest(scenario)
+            scenario, digest = drawn[workload, boards]
             costs = replace(scenario.costs, **setting.values_for(scenario.costs))
             rules = parse(Rules, plain(bases[setting.policy]) | setting.values_for(Rules))
             key = _digest(digest, costs, rules)
