@@ -45,6 +45,8 @@ def require_own_files(
 def check_files(args: argparse.Namespace) -> None:
     inputs = {"scenario": args.scenario, "links": args.air_links}
     outputs = {"log": args.log, "capture": args.pcap, "truth": getattr(args, "truth", None)}
+    inputs["policy"] = Path(args.policy) if args.policy and args.policy.endswith(".py") else None
+    outputs["plot"] = getattr(args, "plot", None)
     require_own_files(outputs, inputs)
 
 

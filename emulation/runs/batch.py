@@ -22,6 +22,7 @@ from coordinator.server.store import Store
 from emulation.radio.media import medium_for
 from emulation.radio.settings import PacketRadio
 from emulation.runs.bus import Bus
+from emulation.runs.history import BatteryHistory
 from emulation.runs.playback import Listener, Playback
 from emulation.runs.virtual_site import Connections, Stage, VirtualSite
 from emulation.scenarios.scenario import Scenario
@@ -64,6 +65,8 @@ def run_scenario(
     rules: Rules,
     listener: Listener = lambda _: None,
     radio: PacketRadio | None = None,
+    *,
+    history: BatteryHistory | None = None,
 ) -> Json:
     """Give the listener each event of the run log, and return the summary.
 
@@ -86,8 +89,12 @@ def run_scenario(
     playback = Playback(scenario, [bundle], site, listener)
     playback.open()
     site.start()
+    if history:
+        history.follow(site.world, scenario)
     with contextlib.closing(planner):
         loop.run_while(lambda: not playback.done)
     summary = playback.summary()
+    if history:
+        history.sample(site.world)
     listener({"format": 1, "t": loop.now(), "event": "end", "energy_j": site.world.energies_j()})
     return summary | {"solve_s": planner.total_s}
