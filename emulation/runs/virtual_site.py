@@ -21,6 +21,7 @@ from emulation.runs.broker_outages import BrokerOutages
 from emulation.runs.bus import Bus
 from emulation.scenarios.faults import Fault
 from emulation.world.hardware import HardwareFactory
+from emulation.world.weather.sky import Sky
 from emulation.world.world import Medium, World
 from node_agent.core.agent import Identity
 from node_agent.core.events import Connected
@@ -60,19 +61,24 @@ class Stage:
     own_loop: Callable[[str], Loop] | None = None
     """Gives a node a clock that drifts."""
     medium: Callable[[World], Medium] = FluidMedium
+    sky: Sky | None = None
+    """It charges the panels, and gives the date."""
 
 
 class VirtualSite:
     """Starts and stops the services, and injects faults."""
 
     def __init__(self, settings: Settings, stage: Stage) -> None:
+        if sky := stage.sky:
+            settings = replace(settings, known_sun=sky.shown(settings.network.nodes))
+            stage = replace(stage, date=lambda: sky.start_s + self.stage.loop.now())
         self._settings = settings
         self.stage = stage
         self.outages = BrokerOutages()
         self._boots = itertools.count()
         self._agents: dict[str, AgentService] = {}
-        self.world = World(settings.network, stage.loop, stage.medium)
-        self.world.on_flat = self.power_off
+        self.world = World(settings.network, stage.loop, stage.medium, stage.sky)
+        self.world.on_flat, self.world.on_recharged = self.power_off, self.power_on
         self.on_event: Callable[[Json], object] = lambda _: None
         self.coordinator = self._new_coordinator()
 
@@ -104,7 +110,7 @@ class VirtualSite:
 
     def power_off(self, node: str) -> None:
         """The agent's farewell stands in for the will that a broker would send."""
-        self.world.bodies[node].powered = False
+        self.world.bodies[node].powered = self.world.bodies[node].awaits_sun = False
         if agent := self._agents.pop(node, None):
             agent.close()
 

@@ -14,6 +14,7 @@ from common.messages import Route, Task
 from common.schema import Json
 from coordinator.network.model import Network, Node
 from emulation.world.battery import VirtualBattery
+from emulation.world.weather.sky import Sky
 from node_agent.core.events import CameraState, Heard
 from node_agent.hardware import Emit
 
@@ -27,6 +28,8 @@ class Body:
     node: Node
     battery: VirtualBattery
     powered: bool = True
+    awaits_sun: bool = False
+    """It ran flat, and boots when its panel has charged it."""
     route: Route | None = None
     tasks: dict[int, Task] = field(default_factory=dict)
     receiver: Emit | None = None
@@ -57,14 +60,22 @@ class Medium(Protocol):
 class World:
     """Whoever alters a `Body` calls `changed`."""
 
-    def __init__(self, network: Network, loop: Loop, medium: Callable[["World"], Medium]) -> None:
+    def __init__(
+        self,
+        network: Network,
+        loop: Loop,
+        medium: Callable[["World"], Medium],
+        sky: Sky | None = None,
+    ) -> None:
         self.network = network
         self.loop = loop
         self.bodies = {
-            node.id: Body(node, VirtualBattery(node, network.costs, loop, self.changed))
+            node.id: Body(node, VirtualBattery(node, network.costs, loop, self.changed, sky))
             for node in network.nodes
         }
         self.on_flat: Callable[[str], object] = lambda _: None
+        self.on_recharged: Callable[[str], object] = lambda _: None
+        self._ran_s, self._running, self._counted_s = 0.0, 0, loop.now()
         self.cut_short: set[str] = set()
         """Applications that lost a host or a relay to a flat battery."""
         self._broken_links: set[frozenset[str]] = set()
@@ -72,6 +83,11 @@ class World:
         self._flat_alarm = Alarm(loop, self._refresh)
         self.medium = medium(self)
         self.changed()
+
+    @property
+    def task_s(self) -> float:
+        """For how long tasks have run, all together."""
+        return self._ran_s + self._running * (self.loop.now() - self._counted_s)
 
     def energies_j(self) -> dict[str, float]:
         bodies = self.bodies.items()
@@ -87,6 +103,7 @@ class World:
         """Power a node, with a mended camera, unless its battery is flat."""
         body = self.bodies[node]
         body.powered, body.camera_works = body.battery.flat_s > self.loop.now(), True
+        body.awaits_sun = body.node.has_panel and not body.powered
         self.changed()
         return body.powered
 
@@ -131,12 +148,17 @@ class World:
         for body in self.bodies.values():
             if body.powered and body.battery.flat_s <= self.loop.now():
                 self._run_flat(body)
+            elif body.awaits_sun and body.battery.reconnects_s <= self.loop.now():
+                self.on_recharged(body.node.id)
+        running = sum(len(body.tasks) for body in self.bodies.values())
+        self._ran_s, self._running, self._counted_s = self.task_s, running, self.loop.now()
         radios_w = self.medium.flow()
         for name, body in self.bodies.items():
             tasks_w = sum(task.power_w for task in body.tasks.values()) if body.tasks else 0
             body.battery.set_working_draw(tasks_w + radios_w.get(name, 0), powered=body.powered)
-        powered = (body for body in self.bodies.values() if body.powered)
-        self._flat_alarm.set(min((body.battery.flat_s for body in powered), default=math.inf))
+        turns_s = [body.battery.flat_s for body in self.bodies.values() if body.powered]
+        turns_s += [body.battery.reconnects_s for body in self.bodies.values() if body.awaits_sun]
+        self._flat_alarm.set(min(turns_s, default=math.inf))
 
     def _run_flat(self, body: Body) -> None:
         for host in self.bodies.values():
@@ -144,3 +166,4 @@ class World:
                 self.cut_short.update(task.app for task in host.tasks.values())
         body.powered = False
         self.on_flat(body.node.id)
+        body.awaits_sun = body.node.has_panel
