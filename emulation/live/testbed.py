@@ -36,6 +36,7 @@ from emulation.runs.virtual_site import Connections, Stage, VirtualSite
 from emulation.scenarios.scenario import Scenario
 from emulation.world.cameras import Scenery
 from emulation.world.clocks import ScenarioClock
+from emulation.world.weather.sky import Sky
 
 log = logging.getLogger(__name__)
 
@@ -77,7 +78,15 @@ class _PausingPlanner:
 class Testbed:
     """Each virtual node is an MQTT client of its own, unless there are very many."""
 
-    def __init__(self, scenario: Scenario, site: Site, speed: float, audience: Audience) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        site: Site,
+        speed: float,
+        audience: Audience,
+        sky: Sky | None = None,
+    ) -> None:
+        self._sky = sky
         self._scenario = scenario
         self._site = site
         self._audience = audience
@@ -101,11 +110,12 @@ class Testbed:
         settings = replace(site.settings(), throttled=False)
         settings.timing.rescale(self._clock.speed)
         scenery = Scenery(self._clock.now, self._audience.on_truth)
+        start_s = self._sky.start_s if self._sky else 0
 
         with contextlib.ExitStack() as stack:
             caches = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="vsn-nodes-")))
             hardware_for = LiveHardware(caches, (public_key(key),), _launcher(site), scenery)
-            stack.enter_context(keeping_results(site, self._clock.now))
+            stack.enter_context(keeping_results(site, lambda: start_s + self._clock.now()))
             solver = stack.enter_context(contextlib.closing(SolverProcess(loop)))
             planner = _PausingPlanner(solver, self._clock)
             store = stack.enter_context(contextlib.closing(Store()))
@@ -113,7 +123,7 @@ class Testbed:
             stage = Stage(
                 loop, site.topics, self._connections(), planner, hardware_for, store, run_id
             )
-            stage = replace(stage, medium=medium_for(radio, self._once_settled))
+            stage = replace(stage, medium=medium_for(radio, self._once_settled), sky=self._sky)
             virtual = stack.enter_context(contextlib.closing(VirtualSite(settings, stage)))
             remote = RemoteControl(
                 virtual, self._clock, self._client(site.topics.client_id("remote"))
