@@ -17,7 +17,7 @@ from coordinator.network.files import load_layout
 from coordinator.network.layouts import LayoutOptions
 from coordinator.network.model import Network, Node
 from coordinator.planning.topology import topology_of
-from emulation.commands import air, playing
+from emulation.commands import air, panels, playing
 from emulation.radio.traces import read_trace
 from emulation.scenarios import generator
 from emulation.scenarios.boards import Boards, on_boards
@@ -95,6 +95,7 @@ def register(commands: options.Commands) -> None:
         help="aim each camera at a random place in the area, with this field of view, unless the "
         "layout aims it (default: cameras see all round)",
     )
+    panels.add_options(parser)
     parser.add_argument(
         "-o", "--output", type=Path, metavar="FILE", help="default: standard output"
     )
@@ -114,7 +115,7 @@ def scenario(args: argparse.Namespace) -> None:
     if args.crs and not args.layout:
         raise InputError("there is no layout to place", "Add --layout.", place="--crs")
     made = _on_layout(args, radio) if args.layout or args.links else _at_random(args, radio)
-    made = on_boards(made, args.boards)
+    made = panels.equipped(args, on_boards(made, args.boards))
     if args.output:
         args.output.write_text(scenario_json(made), encoding="utf-8")
     else:

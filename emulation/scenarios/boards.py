@@ -28,4 +28,4 @@ def _real(node: Node) -> Node:
     if node.capacity_j:
         own = {"energy_j": min(profile.energy_j, node.capacity_j)} | own
     sleep_w = profile.sleep_w(None, own, sleeps=True)
-    return replace(node, **{"sleep_w": sleep_w} | profile.fields(own))
+    return replace(node, **profile.fields({"sleep_w": sleep_w} | own))
