@@ -11,7 +11,7 @@ from common.command_line import whole_number
 from common.errors import InputError
 from common.schema import Json
 from coordinator.commands import options
-from emulation.commands import air
+from emulation.commands import air, weather
 from emulation.commands.terminal import summary_text
 from emulation.runs.playback import Listener
 
@@ -19,6 +19,7 @@ from emulation.runs.playback import Listener
 def add_options(parser: argparse.ArgumentParser, *, live: bool) -> None:
     options.add_rules(parser)
     air.add_options(parser, live=live)
+    weather.add_options(parser)
     parser.add_argument(
         "--seed", type=whole_number, help="for the solver and the radio (default: 0)"
     )
@@ -43,7 +44,7 @@ def require_own_files(
 
 
 def check_files(args: argparse.Namespace) -> None:
-    inputs = {"scenario": args.scenario, "links": args.air_links}
+    inputs = {"scenario": args.scenario, "links": args.air_links, "weather": args.weather}
     outputs = {"log": args.log, "capture": args.pcap, "truth": getattr(args, "truth", None)}
     inputs["policy"] = Path(args.policy) if args.policy and args.policy.endswith(".py") else None
     outputs["plot"] = getattr(args, "plot", None)

@@ -10,7 +10,7 @@ from common.errors import InputError
 from common.schema import Json
 from coordinator.commands import options
 from coordinator.planning.rules import Rules
-from emulation.commands import air, playing
+from emulation.commands import air, playing, weather
 from emulation.commands.terminal import RunProgress
 from emulation.runs.history import BatteryHistory
 from emulation.scenarios.scenario import Scenario, load_scenario
@@ -44,6 +44,7 @@ def play(
 ) -> Json:
     """Returns the summary, and fills `events` and `history` if they are given."""
     playing.check_files(args)
+    scenario, sky = weather.under_a_sky(args, scenario)
     rules = options.rules_from(args, Rules())
     if args.plot:
         _require_a_picture(args.plot)
@@ -62,7 +63,7 @@ def play(
             if events is not None:
                 events.append(record)
 
-        summary = run_scenario(scenario, rules, listener, radio, history=history)
+        summary = run_scenario(scenario, rules, listener, radio, sky, history=history)
     if args.plot and events and history:
         from emulation.experiments.run_plot import run_figure  # noqa: PLC0415 - and so is Matplotlib
 

@@ -107,7 +107,7 @@ def summary_text(summary: Json) -> str:
         if isinstance(value, dict):
             return ", ".join(f"{n:,} {name}" for name, n in value.items() if n) or "none"
         if isinstance(value, int | float):
-            return f"{round(value, 4 if key == 'delivery_ratio' else 3):,}"
+            return f"{round(value, 4 if key in ('delivery_ratio', 'served_share') else 3):,}"
         return "none" if value is None else str(value)
 
     lines = [f"{k:<21}{shown(k, value)}" for k, value in summary.items() if k != "applications"]

@@ -28,6 +28,7 @@ from emulation.runs.virtual_site import Connections, Stage, VirtualSite
 from emulation.scenarios.scenario import Scenario
 from emulation.world.clocks import VirtualLoop
 from emulation.world.hardware import modelled_hardware
+from emulation.world.weather.sky import Sky
 
 # Nodes also report at every change, and between changes the forecast is exact.
 TIMING = Timing(heartbeat_s=6 * 3600)
@@ -65,6 +66,7 @@ def run_scenario(
     rules: Rules,
     listener: Listener = lambda _: None,
     radio: PacketRadio | None = None,
+    sky: Sky | None = None,
     *,
     history: BatteryHistory | None = None,
 ) -> Json:
@@ -80,7 +82,9 @@ def run_scenario(
     store = Store() if restarts else None
     medium = medium_for(radio, lambda play: loop.call_at(loop.now() + INSTANT_S, play))
     connect = Connections.through(Bus(loop))
-    stage = Stage(loop, Topics("run"), connect, planner, modelled_hardware, store, medium=medium)
+    stage = Stage(
+        loop, Topics("run"), connect, planner, modelled_hardware, store, medium=medium, sky=sky
+    )
     settings = Settings(
         scenario.network, key, rules, TIMING, real_tasks=False, throttled=False, stored=restarts
     )

@@ -11,6 +11,7 @@ from common.schema import Json, plain
 from common.topics import ANY
 from common.transport import Endpoint, Handlers, Packet
 from coordinator.requests import api
+from emulation.runs.task_hours import TaskHours
 from emulation.runs.virtual_site import VirtualSite
 from emulation.scenarios.faults import Fault
 from emulation.scenarios.scenario import Scenario
@@ -42,6 +43,7 @@ class Playback:
         self._unsettled = {app.id for app in scenario.apps}
         self._counts: Counter[str] = Counter()
         self._policy_errors: Json = {}
+        self._hours = TaskHours(site)
         self.started = False
         self.on_start: Callable[[], object] = lambda: None
         site.on_event = self._on_event
@@ -79,6 +81,7 @@ class Playback:
             "rejections": self._tally("reason"),
             "statuses": self._tally("status"),
             "energy_left_j": sum(world.energies_j().values()),
+            **self._hours.summary(),
             **self._policy_errors,
         }
 
@@ -93,6 +96,9 @@ class Playback:
             if not self._awaited:
                 self._start()
             return
+        if sky := self._site.stage.sky:  # a log keeps the scenario's time
+            record = record | {"t": round(record["t"] - sky.start_s, 6)}
+        self._hours.note(record)
         self._counts[event] += 1
         self._counts.update({key: len(record.get(key, ())) for key in ("moves", "activations")})
         if event in ("admit", "reject", "finish"):
