@@ -13,7 +13,15 @@ from common.command_line import duration_s, whole_number
 from common.errors import InputError, suggest
 from common.geo import Origin
 from coordinator.network.points import TypedPoint, parse_origin, parse_point
-from coordinator.planning.rules import MOST_MARGIN, POLICY_RULE, Airtime, PolicyName, Rules, Solver
+from coordinator.planning.rules import (
+    MOST_MARGIN,
+    MOST_MOVE_PRICE,
+    POLICY_RULE,
+    Airtime,
+    PolicyName,
+    Rules,
+    Solver,
+)
 from coordinator.site.folder import Site, default_folder
 
 Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"  # noqa: SLF001
@@ -83,6 +91,12 @@ def add_rules(parser: argparse.ArgumentParser) -> None:
         help="how long the batteries should serve, such as 200h; for policies that look ahead",
     )
     group.add_argument(
+        "--move-price",
+        type=move_price,
+        metavar="ADMISSIONS",
+        help="what foresight may give up to save one move: 0.1 is one admission for ten moves",
+    )
+    group.add_argument(
         "--time-limit",
         type=duration_s,
         dest="time_limit_s",
@@ -92,7 +106,9 @@ def add_rules(parser: argparse.ArgumentParser) -> None:
 
 
 def rules_from(args: argparse.Namespace, base: Rules) -> Rules:
-    names = ("solver", "airtime", "airtime_margin", "horizon_s", "time_limit_s", "seed")
+    names = (
+        "solver", "airtime", "airtime_margin", "horizon_s", "move_price", "time_limit_s", "seed",
+    )  # fmt: skip
     given = {name: value for name in names if (value := getattr(args, name, None)) is not None}
     if chosen := getattr(args, "policy", None):
         base = base.with_policy(chosen)
@@ -112,6 +128,14 @@ def margin(text: str) -> float:
         if 0 <= share <= MOST_MARGIN:
             return share
     raise argparse.ArgumentTypeError(f"{text!r} is not a share from 0 to {MOST_MARGIN}. Write 0.3.")
+
+
+def move_price(text: str) -> float:
+    with contextlib.suppress(ValueError):
+        if 0 <= float(text) <= MOST_MOVE_PRICE:
+            return float(text)
+    problem = f"{text!r} is not a number of admissions from 0 to {MOST_MOVE_PRICE}"
+    raise argparse.ArgumentTypeError(f"{problem}. Write 0.1.")
 
 
 def point(text: str) -> TypedPoint:

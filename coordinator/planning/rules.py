@@ -11,6 +11,7 @@ from coordinator.planning.policies.from_file import policy_from
 from coordinator.planning.policies.policy import Policy
 
 MOST_MARGIN = 0.99
+MOST_MOVE_PRICE = 10
 
 if TYPE_CHECKING:
     PolicyName = str
@@ -40,6 +41,8 @@ class Rules:
     """A plan this close to the best counts as optimal."""
     horizon_s: Positive | None = None
     """How long the batteries should serve. Only a policy that looks ahead reads it."""
+    move_price: Annotated[float, between(0, MOST_MOVE_PRICE)] | None = None
+    """How many admissions it is worth giving up to save one move. Only `foresight` reads it."""
     seed: int = 0
 
     @property

@@ -46,6 +46,7 @@ _AXES = {
     "move_j": _Axis(("--move-costs",), sweeping.joules, _OWN_COST),
     "activation_j": _Axis(("--activation-costs",), sweeping.joules, _OWN_COST),
     "horizon_s": _Axis(("--horizons",), duration_s, "such as 100h,200h, for policies that read it"),
+    "move_price": _Axis(("--move-prices",), options.move_price, "such as 0,0.1, for foresight"),
     "load": _Axis(("--loads",), positive_number, "multiples of the paper's arrival rate"),
     "points": _choice(("--points",), Spread, Workload.points),
     "demands": _choice(("--demands",), Mix, Workload.demands),
@@ -90,6 +91,9 @@ def sweep(args: argparse.Namespace) -> None:
     if "horizon_s" in given and not any(each.horizon_s for each in settings):
         cure = "Add one that does with --policies."
         raise InputError("none of these policies reads a horizon", cure, place="--horizons")
+    if "move_price" in given and all(each.move_price is None for each in settings):
+        cure = "Add foresight with --policies."
+        raise InputError("none of these policies reads a move price", cure, place="--move-prices")
     plots = {"summary.png": ("Policies, on the same scenarios", settings)}
     sweeping.carry_out(args, instances, settings, plots)
 

@@ -20,7 +20,7 @@ from coordinator.site import folder as sites
 from coordinator.site.config import SiteConfig
 from coordinator.site.enrolment import create_site
 from coordinator.site.locking import locked
-from emulation.commands import air, playing
+from emulation.commands import air, playing, weather
 from emulation.commands.terminal import Commentary
 from emulation.scenarios.generator import random_scenario
 from emulation.scenarios.scenario import Scenario, load_scenario
@@ -73,6 +73,7 @@ def register(commands: options.Commands) -> None:
 def up(args: argparse.Namespace) -> None:
     """Play a scenario live over MQTT, until Ctrl-C."""
     scenario = load_scenario(args.scenario) if args.scenario else random_scenario(DEMO_SEED)
+    scenario, sky = weather.under_a_sky(args, scenario)
     from coordinator.dashboard.server import dashboard  # noqa: PLC0415 - slow to load
     from emulation.live.embedded_broker import embedded_broker  # noqa: PLC0415
     from emulation.live.testbed import Audience, Testbed  # noqa: PLC0415
@@ -104,7 +105,7 @@ def up(args: argparse.Namespace) -> None:
         address = stack.enter_context(dashboard(site, port=args.port))
         welcome = f"{_welcome(scenario, folder, site.broker, args.speed)}Dashboard: {address}\n"
         audience = Audience(lambda: commentary.say(welcome), on_event, commentary.result, truth)
-        testbed = Testbed(scenario, site, args.speed, audience)
+        testbed = Testbed(scenario, site, args.speed, audience, sky)
         summary = testbed.play(bundles, radio, exit_when_done=args.exit_when_done)
     playing.print_summary(args, summary)
 

@@ -33,10 +33,11 @@ class Setting:
     activation_j: float | None = None
     policy: str = Rules.policy
     horizon_s: float | None = None
+    move_price: float | None = None
 
     @property
     def baseline(self) -> "Setting":
-        return replace(self, policy=BASELINE, horizon_s=None)
+        return replace(self, policy=BASELINE, horizon_s=None, move_price=None)
 
     def values_for(self, kind: Any) -> dict[str, Any]:  # noqa: ANN401 - any dataclass
         """The values that are given, among those that name a field of `kind`."""
@@ -70,20 +71,17 @@ class Run:
 
 
 def settings_from(axes: Mapping[str, Sequence[Any]]) -> list[Setting]:
-    """Every combination. A policy that reads no horizon runs once for all horizons."""
+    """Every combination. A policy that reads no horizon or move price runs once for them all."""
     names = [name for name in AXES if name in axes]
     combinations = (dict(zip(names, row, strict=True)) for row in product(*map(axes.get, names)))  # type: ignore[arg-type]
-    settings = (Setting(**values) for values in combinations)
-    return list(
-        dict.fromkeys(
-            each if _reads_a_horizon(each.policy) else replace(each, horizon_s=None)
-            for each in settings
-        )
-    )
+    return list(dict.fromkeys(_as_read(Setting(**values)) for values in combinations))
 
 
-def _reads_a_horizon(policy: str) -> bool:
-    return policy not in POLICIES or POLICIES[policy].looks_ahead
+def _as_read(setting: Setting) -> Setting:
+    if setting.policy not in POLICIES:
+        return replace(setting, move_price=None)
+    looks_ahead = POLICIES[setting.policy].looks_ahead
+    return setting if looks_ahead else replace(setting, horizon_s=None, move_price=None)
 
 
 def varying(settings: Sequence[Setting]) -> list[str]:
