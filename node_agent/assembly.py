@@ -4,6 +4,7 @@ import logging
 import os
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from common.hosting.sandbox import Sandbox, unconfined
 from common.loop import Clock
@@ -31,11 +32,18 @@ def camera_of(config: AgentConfig) -> CameraDriver:
     )
 
 
+def radio_of(config: AgentConfig) -> Any:  # noqa: ANN401 - a Radio, a MeshRadio, and it can probe
+    radio = registry.build("radio", config.radio)
+    if config.mesh:
+        radio.always_greet([each.address for each in config.mesh.neighbours])
+    return radio
+
+
 def assemble(config: AgentConfig, config_path: Path, clock: Clock) -> tuple[Identity, Hardware]:
     state = Path(config.state_dir)
     meter = None if config.meter is None else registry.build("meter", config.meter)
     capture = Capture(camera_of(config), clock.now)
-    radio = registry.build("radio", config.radio)
+    radio = radio_of(config)
     cache = DiskCache(state / "bundles", config.trusted_keys, config.cache_kb * 1024)
 
     sandbox = Sandbox(private=(state, config_path.parent)) if config.sandbox.enabled else None
@@ -46,13 +54,17 @@ def assemble(config: AgentConfig, config_path: Path, clock: Clock) -> tuple[Iden
 
     launcher = sandbox or unconfined
 
+    timing = Timing(heartbeat_s=config.heartbeat_s)
+    if mesh := config.mesh:
+        timing.window_s, timing.window_period_s = mesh.window_s, mesh.window_period_s
     identity = Identity(
         node=config.node,
         boot=os.urandom(4).hex(),
         trusted_keys=config.trusted_keys,
-        timing=Timing(heartbeat_s=config.heartbeat_s),
+        timing=timing,
         sleep_s=config.sleep.interval_s if config.sleep.enabled else None,
         refusal=refusal,
+        mesh_keys=mesh.keys if mesh else None,
     )
     return identity, Hardware(
         battery=Gauge(config.battery, clock, meter, state / "battery.json"),

@@ -7,16 +7,18 @@ import sys
 import threading
 import time
 from collections.abc import Callable
-from contextlib import closing
+from contextlib import closing, suppress
+from functools import partial
 from pathlib import Path
 
-from common import tls_faults
+from common import messages, tls_faults
 from common.errors import InputError
 from common.hosting.sandbox import Sandbox, unconfined
 from common.loop import LiveLoop, SystemClock
 from common.mqtt import MqttTransport
 from common.topics import Topics
-from common.transport import Endpoint
+from common.transport import Endpoint, Packet
+from node_agent import check_mesh
 from node_agent.assembly import camera_of
 from node_agent.config import AgentConfig
 from node_agent.drivers import registry
@@ -26,6 +28,7 @@ from node_agent.tasks.snapshots import describe_camera
 
 PART_S = 120  # well over the drivers' own limits, which give better reasons
 _BROKER_S = 15
+_RETAINED_S = 0.5
 _METER_S = 4  # VE.Direct speaks about once a second, and only when it pleases
 _PACKAGES = {"numpy": "python3-numpy", "pillow": "python3-pil"}
 _BROKER_CURES = {
@@ -34,7 +37,7 @@ _BROKER_CURES = {
 }
 
 
-def check_board(config: AgentConfig) -> bool:
+def check_board(config: AgentConfig, listen_s: float) -> bool:
     """Print a line for each part. True if all are in order."""
     parts: dict[str, Callable[[AgentConfig], str]] = {
         "meter": _meter,
@@ -44,26 +47,39 @@ def check_board(config: AgentConfig) -> bool:
         "tasks": _tasks,
         "storage": _storage,
         "sleep": _sleep,
-        "broker": _broker,
     }
-    sound = True
-    for name, trial in parts.items():
-        try:
-            verdict, text = "ok", _within_limit(trial, config)
-        except OSError as error:
-            verdict, text, sound = "FAILED", str(error), False
-        sys.stdout.write(f"{name:<8} {verdict:<7} {text}\n")
-        sys.stdout.flush()
-    return sound
+    sound = {name: _tell(name, partial(trial, config)) for name, trial in parts.items()}
+    survey = None
+    if config.mesh:
+        survey = partial(check_mesh.as_radio_only, config, config.mesh, listen_s)
+    else:
+        setups: list[messages.MeshSetup] = []
+        sound["broker"] = _tell("broker", partial(_broker, config, setups.append))
+        if setups and setups[-1].gateway and (link_key := setups[-1].link_key):
+            survey = partial(check_mesh.as_gateway, config, setups[-1], link_key, listen_s)
+    if survey:
+        sound["mesh"] = _tell("mesh", survey if sound["radio"] else _without_radio, listen_s)
+    return all(sound.values())
 
 
-def _within_limit(trial: Callable[[AgentConfig], str], config: AgentConfig) -> str:
+def _tell(name: str, trial: Callable[[], str], extra_s: float = 0) -> bool:
+    try:
+        verdict, text = "ok", _within_limit(trial, PART_S + extra_s)
+    except OSError as error:
+        verdict, text = "FAILED", str(error)
+    heading = f"{name:<8} {verdict:<7} "
+    sys.stdout.write(heading + text.replace("\n", "\n" + " " * len(heading)) + "\n")
+    sys.stdout.flush()
+    return verdict == "ok"
+
+
+def _within_limit(trial: Callable[[], str], limit_s: float) -> str:
     """On a thread that can be left behind, since a call into the kernel may never return."""
     outcome: queue.Queue[str | Exception] = queue.Queue()
 
     def run() -> None:
         try:
-            outcome.put(trial(config))
+            outcome.put(trial())
         except (OSError, InputError) as error:
             outcome.put(error)
         except Exception as error:  # noqa: BLE001 - the other parts are still worth trying
@@ -71,9 +87,9 @@ def _within_limit(trial: Callable[[AgentConfig], str], config: AgentConfig) -> s
 
     threading.Thread(target=run, name="check", daemon=True).start()
     try:
-        text = outcome.get(timeout=PART_S)
+        text = outcome.get(timeout=limit_s)
     except queue.Empty:
-        raise OSError(f"It hung for {PART_S} s. See `dmesg`, and reboot the board.") from None
+        raise OSError(f"It hung for {limit_s:g} s. See `dmesg`, and reboot the board.") from None
     if isinstance(text, Exception):
         raise text
     return text
@@ -109,6 +125,10 @@ def _camera(config: AgentConfig) -> str:
 def _radio(config: AgentConfig) -> str:
     text = registry.build("radio", config.radio).probe(config.address, config.bandwidth_bps)
     return str(text) if config.address else f"{text}. node.toml has no address to compare"
+
+
+def _without_radio() -> str:
+    raise OSError("No neighbour can be heard. Mend the radio first.")
 
 
 def _sandbox(config: AgentConfig) -> str:
@@ -148,8 +168,11 @@ def _sleep(config: AgentConfig) -> str:
     return f"{program} is there; it was not run"
 
 
-def _broker(config: AgentConfig) -> str:
-    """Under an id of its own, so that a running agent is not disturbed."""
+def _broker(config: AgentConfig, take_setup: Callable[[messages.MeshSetup], object]) -> str:
+    """Under an id of its own, so that a running agent is not disturbed.
+
+    The link key is in the node's last assignment, which the broker retains.
+    """
     loop, broker, topics = LiveLoop(SystemClock()), config.login(), Topics(config.site)
 
     def fail(trouble: str) -> None:
@@ -159,9 +182,19 @@ def _broker(config: AgentConfig) -> str:
         cure = next((cure for word, cure in _BROKER_CURES.items() if word in trouble), other)
         raise OSError(f"{trouble}. {cure}")
 
+    def assigned(packet: Packet) -> None:
+        with suppress(InputError):
+            message = messages.decode(packet.payload)
+            if isinstance(message, messages.Assignment) and message.mesh:
+                take_setup(message.mesh)
+        loop.stop()
+
+    def connected() -> None:
+        loop.call_at(loop.now() + _RETAINED_S, loop.stop)
+
     client_id = topics.client_id(f"check-{config.node}")
     with closing(MqttTransport(loop, broker, client_id, fail)) as transport:
-        transport.open(Endpoint({topics.assignment(config.node): lambda _: None}, loop.stop))
+        transport.open(Endpoint({topics.assignment(config.node): assigned}, connected))
         loop.call_at(_BROKER_S, lambda: fail(f"The broker at {broker} does not answer"))
         loop.run()
     return f"connected to {broker}"

@@ -9,19 +9,20 @@ from pathlib import Path
 from typing import NoReturn
 
 from common import systemd
-from common.command_line import FAILED, log_to_stderr, run_command
+from common.command_line import FAILED, duration_s, log_to_stderr, run_command
 from common.errors import InputError, in_file
 from common.loop import LiveLoop, SystemClock
-from common.mqtt import BOARD, MqttTransport
 from common.topics import Topics
+from common.transport import Transport
 from node_agent.assembly import assemble
-from node_agent.config import load_config
+from node_agent.config import AgentConfig, load_config
 from node_agent.service import AgentService
 
 log = logging.getLogger(__name__)
 
 DEFAULT_CONFIG = Path("/etc/vsn/agent.toml")
 _COLLECT_EVERY_S = 10
+_LISTEN_S = 16  # a neighbour with no way does not answer, but beacons within this
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -32,6 +33,14 @@ def main(argv: Sequence[str] | None = None) -> int:
         help_text = "a node.toml beside it is laid over it (default: %(default)s)"
         command.add_argument("--config", type=Path, default=DEFAULT_CONFIG, help=help_text)
         command.set_defaults(action=action)
+        if action is check:
+            command.add_argument(
+                "--listen",
+                type=duration_s,
+                default=_LISTEN_S,
+                metavar="TIME",
+                help="how long to wait for neighbours, at most (default: %(default)ss)",
+            )
     return run_command(parser, argv)
 
 
@@ -43,8 +52,8 @@ def run(args: argparse.Namespace) -> int:
     loop = LiveLoop(clock)
     with in_file(args.config):
         identity, hardware = assemble(config, args.config, clock)
-    broker, topics = config.login(), Topics(config.site)
-    transport = MqttTransport(loop, broker, topics.agent_id(config.node), tuning=BOARD)
+    topics = Topics(config.site)
+    transport = None if config.mesh else _transport(config, loop, topics)
     service = AgentService(identity, hardware, loop, transport, topics)
 
     def leave() -> NoReturn:
@@ -53,7 +62,8 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(problem, cure, place="node", file=args.config)
 
     service.on_dismissal = leave
-    log.info("Node %s of site %s, through %s", config.node, config.site, broker)
+    way = "its radio alone" if config.mesh else config.login()
+    log.info("Node %s of site %s, through %s", config.node, config.site, way)
     with contextlib.suppress(KeyboardInterrupt), contextlib.closing(service):
         service.start()
         systemd.supervise(loop)
@@ -63,6 +73,12 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
+def _transport(config: AgentConfig, loop: LiveLoop, topics: Topics) -> Transport:
+    from common.mqtt import BOARD, MqttTransport  # noqa: PLC0415 - a radio-only node is spared it
+
+    return MqttTransport(loop, config.login(), topics.agent_id(config.node), tuning=BOARD)
+
+
 def _keep_small(loop: LiveLoop) -> None:
     """Python hoards freed objects until a full collection, which an agent would never trigger."""
     gc.collect()
@@ -70,9 +86,9 @@ def _keep_small(loop: LiveLoop) -> None:
 
 
 def check(args: argparse.Namespace) -> int:
-    """Try the meter, camera, radio, sandbox and broker. Stop the agent first."""
+    """Try the meter, camera, radio, sandbox, broker and neighbours. Stop the agent first."""
     from node_agent.check import check_board  # noqa: PLC0415 - a running agent has no use for it
 
     config = load_config(args.config)
     with in_file(args.config):
-        return 0 if check_board(config) else FAILED
+        return 0 if check_board(config, args.listen) else FAILED

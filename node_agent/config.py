@@ -9,9 +9,13 @@ from common import files
 from common.broker import Broker
 from common.bundles import PublicKey
 from common.errors import InputError, in_file
+from common.mesh.keys import MOST_NODES, RadioLogin
 from common.schema import Format1, Json, Name, NonNegative, Positive, Rule, between, parse
+from common.timing import Timing
+from node_agent.core.mesh import MeshKeys
 
 ENROLMENT_FILE = "node.toml"
+_KEY = Rule(lambda text: bool(re.fullmatch("[0-9a-fA-F]{64}", text)), "all of its 64 hex digits")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,14 +56,41 @@ class SleepConfig:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Neighbour:
+    """A node that was enrolled within range."""
+
+    node: Name
+    address: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class MeshConfig:
+    """A radio-only node has this in place of a broker."""
+
+    number: Annotated[int, between(1, MOST_NODES)]
+    key: Annotated[str, _KEY] = field(repr=False)
+    link_key: Annotated[str, _KEY] = field(repr=False)
+    window_s: Positive = Timing.window_s
+    window_period_s: Positive = Timing.window_period_s
+    """The site's, so that a node which has just booted listens for long enough."""
+    neighbours: tuple[Neighbour, ...] = ()
+
+    @property
+    def keys(self) -> MeshKeys:
+        login = RadioLogin(self.number, bytes.fromhex(self.key))
+        return MeshKeys(login, bytes.fromhex(self.link_key))
+
+
+@dataclass(frozen=True, kw_only=True)
 class AgentConfig:
     """`agent.toml`, with `node.toml` laid over it. A driver checks its own table."""
 
     format: Format1 = 1
     node: Name
     site: Name
-    broker: str = field(repr=False)
+    broker: str = field(default="", repr=False)
     ca: str = ""
+    mesh: MeshConfig | None = None
     trusted_keys: tuple[PublicKey, ...]
     state_dir: str = "/var/lib/vsn-agent"
     heartbeat_s: Annotated[float, between(0.1, 3600)] = 10
@@ -77,7 +108,13 @@ class AgentConfig:
     """What the coordinator plans for the radio."""
 
     def __post_init__(self) -> None:
-        self.login()
+        if self.mesh and self.broker:
+            cure = "Delete it, or enrol the node again with `vsn node add --no-radio-only`."
+            raise InputError("a radio-only node has no broker", cure, place="broker")
+        if not (self.mesh or self.broker):
+            raise InputError("the key 'broker' is missing", "Add it.")
+        if self.broker:
+            self.login()
 
     def login(self) -> Broker:
         return Broker.from_url(self.broker, self.ca)

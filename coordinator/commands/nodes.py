@@ -8,9 +8,9 @@ from common import geo
 from common.command_line import CommandError, energy_j, positive_energy_j
 from common.errors import InputError
 from common.schema import Json, plain
-from common.warning import warn
+from common.warning import some_of, warn
 from coordinator.client.connection import Client, new_id
-from coordinator.commands import cameras, logins, options, removal
+from coordinator.commands import cameras, logins, options, rekeying, removal
 from coordinator.network.model import Network, Node
 from coordinator.requests import api
 from coordinator.site import advice, enrolment, handouts
@@ -47,6 +47,7 @@ def register(commands: options.Commands) -> None:
     for action in (add, remove, swap, drain, undrain):
         parsers[action] = options.add_site_command(nodes, action.__name__, action)
         parsers[action].add_argument("node", help="the node's id")
+    rekeying.add_command(nodes)
     cameras.add_commands(nodes)
     for action in (swap, drain, undrain):
         options.add_timeout(parsers[action], 10)
@@ -65,6 +66,9 @@ def register(commands: options.Commands) -> None:
         how: Json = {"type": kind, "metavar": metavar} if kind else {"action": either}
         parser.add_argument(flag, dest=key, help=meaning, **how)
     parser.add_argument("--sleep", action=either, help="it suspends while it has no work")
+    parser.add_argument(
+        "--radio-only", action=either, help="it has no IP path, and gets keys in place of a login"
+    )
     logins.add_option(parser, "the node's")
 
 
@@ -72,20 +76,29 @@ def add(args: argparse.Namespace) -> None:
     """Enrol a node, or change one, and write the file that its board needs."""
     site = Site.open(args.site)
     site.require_own()
-    before = site.network()
+    before, old = site.network(), site.accounts().find("node", args.node)
     new_origin = _origin_from(args, before)
     at = options.in_metres(args.at, before.origin or new_origin) if args.at is not None else ()
     given = dict(zip("xyz", at, strict=False))
     given |= {key: value for key in _OPTIONS if (value := getattr(args, key)) is not None}
-    path = enrolment.add_node(site, args.node, given, sleeps=args.sleep, login=logins.given(args))
+    login = logins.given(args)
+    path = enrolment.add_node(
+        site, args.node, given, sleeps=args.sleep, login=login, radio_only=args.radio_only
+    )
     if new_origin:
         enrolment.set_origin(site, new_origin)
         options.say("The site's origin is this first node: x runs east from it, and y north.")
     network = site.network()
     node = next(each for each in network.nodes if each.id == args.node)
-    options.say(_describe(node, network.origin, sleeps=handouts.sleeps(site, node)))
+    radio_only = node.id in site.accounts().radio_logins
+    switches = {"sleep": handouts.sleeps(site, node), "radio_only": radio_only}
+    options.say(_describe(node, network.origin, switches))
     options.say(f"Wrote {path}. It goes to /etc/vsn/node.toml on the board, and is secret.")
-    logins.remind(site)
+    has_changed_way = old is not None and bool(old.radio_number) != radio_only
+    if has_changed_way or not radio_only:
+        logins.remind(site)
+    if has_changed_way:
+        warn("its old file no longer works, so a running board is cut off until it has this one.")
     if not node.view and any(each.view for each in before.nodes if each.id == node.id):
         warn("it has moved or turned, so its view is dropped. Run `vsn node calibrate` again.")
     for doubt in advice.doubts(network, [node], site.config.planner.airtime_margin):
@@ -93,7 +106,7 @@ def add(args: argparse.Namespace) -> None:
 
 
 def remove(args: argparse.Namespace) -> None:
-    """Move all work off a node, wait until it has stopped, and revoke its login."""
+    """Move all work off a node, wait until it has stopped, and revoke its login or key."""
     site = Site.open(args.site)
     enrolment.require_enrolled(site, "node", args.node)
     try:
@@ -104,11 +117,16 @@ def remove(args: argparse.Namespace) -> None:
             raise CommandError(f"Nothing was removed. {error} {cure}") from None
         warn(
             f"{args.node} has not confirmed that it stopped. If its board is on, switch it off: "
-            "it would run its tasks to their end, and can no longer be told anything."
+            "it would run its tasks to their end, and can no longer be told anything. If it was "
+            "stolen, also run `vsn node rekey --link-key`."
         )
+    before, radio_only = site.network(), site.accounts().radio_logins
     enrolment.revoke(site, "node", args.node)
     options.say(f"Removed {args.node}.")
-    options.remind_of_broker(site)
+    if args.node not in radio_only:
+        options.remind_of_broker(site)
+    if stranded := advice.stranded(before, site.network()):
+        warn(f"without {args.node}, {some_of(stranded)} can reach no sink.")
 
 
 def swap(args: argparse.Namespace) -> None:
@@ -144,9 +162,9 @@ def _origin_from(args: argparse.Namespace, network: Network) -> geo.Origin | Non
     return geo.Origin(lat=lat, lon=lon)
 
 
-def _describe(node: Node, origin: geo.Origin | None, *, sleeps: bool) -> str:
+def _describe(node: Node, origin: geo.Origin | None, switches: Json) -> str:
     """Every key as it is stored, with what it comes to in everyday units."""
-    stored = plain(node, with_defaults=True) | {"sleep": sleeps}
+    stored = plain(node, with_defaults=True) | switches
     notes = {"energy_j": f"{node.energy_j / 3600:,.4g} Wh"}
     if origin:
         notes["y"] = "{:.7f},{:.7f}".format(*geo.to_degrees(origin, node.x, node.y))

@@ -110,6 +110,12 @@ def _is_idle(view: Json) -> bool:
 
 def _hear_idle(site: Site, name: str, timeout_s: float) -> None:
     """For a node deleted from the network file, which the coordinator stops but does not list."""
+    if name in site.accounts().radio_logins:
+        raise StillWorkingError(
+            f"{name} is not in {sites.NETWORK_FILE}. The coordinator tells it to stop, but follows "
+            "a radio-only node only while it is listed. Put it back with `vsn node add`, and then "
+            "remove it."
+        )
     options.say(f"{name} is not in {sites.NETWORK_FILE}. Waiting for it to report that it is idle.")
     loop, idle = LiveLoop(SystemClock()), False
 

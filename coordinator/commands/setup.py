@@ -161,7 +161,7 @@ def _layout(args: argparse.Namespace) -> Layout:
     def complete(given: Json) -> Json:
         return {"sleep_w": profile.sleep_w(None, given, sleeps=False)} | profile.fields(given)
 
-    extra = {"sleep": bool, "host": str}
+    extra = {"sleep": bool, "radio_only": bool, "host": str}
     reading = LayoutOptions(origin=args.origin, crs=args.crs, complete=complete, extra=extra)
     layout = load_layout(args.network, reading)
     if not (given := layout.given):
@@ -172,7 +172,8 @@ def _layout(args: argparse.Namespace) -> Layout:
             sleeps = bool(layout.extra[node.id].get("sleep"))
             if sleeps and "sleep_w" not in given[node.id]:
                 nodes[index] = replace(node, sleep_w=profile.sleep_w(node, {}, sleeps=True))
-            enrolment.require_sound(node, nodes[:index], sleeps=sleeps)
+            radio_only = bool(layout.extra[node.id].get("radio_only"))
+            enrolment.require_sound(node, nodes[:index], sleeps=sleeps, radio_only=radio_only)
             inventory.require_host(layout.extra[node.id].get("host", ""))
     return replace(layout, network=replace(layout.network, nodes=tuple(nodes)))
 

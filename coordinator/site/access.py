@@ -23,7 +23,7 @@ def save_accounts(site: Site, accounts: Accounts) -> None:
 
 def write_lists(site: Site) -> bool:
     """Whether they changed. For a broker of the operator's own, they are there to copy from."""
-    accounts = list(site.accounts().accounts)
+    accounts = site.accounts().on_the_broker
     if site.has_own_broker:
         accounts.append(_witness(site))
     elif site.config.emulated or not (user := site.broker.username):
@@ -56,6 +56,10 @@ def drift(site: Site) -> list[str]:
             f"Not in {sites.NETWORK_FILE} but still with a login: %s. Run `vsn node remove ID`.",
         ),
         (
+            site.accounts().radio_logins.keys() & _sinks(site),
+            "A sink needs the broker, but %s is radio-only. Run `vsn node add ID --no-radio-only`.",
+        ),
+        (
             exposed,
             (
                 "The operator's password is in %s. Run `vsn broker`, make the logins that it "
@@ -78,7 +82,7 @@ def _sinks(site: Site) -> set[str]:
 
 
 def _witness(site: Site) -> Account:
-    accounts = site.accounts().accounts
+    accounts = site.accounts().on_the_broker
     acl = mosquitto.access_list(accounts, site.topics, _sinks(site))
     digest = hashlib.sha256(" ".join((acl, *(a.password for a in accounts))).encode()).hexdigest()
     return Account(kind="witness", name=digest[:12], password=digest[12:])

@@ -1,13 +1,15 @@
 """A site's accounts, and what each may do on the broker."""
 
+import hashlib
 import secrets
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import Annotated, Literal
 from urllib.parse import quote
 
 from common.broker import Broker
 from common.bundles import PublicKey
-from common.schema import Format1, Name
+from common.mesh.keys import MOST_NODES, RadioLogin
+from common.schema import Format1, Name, between
 from common.topics import ANY, HOME_ASSISTANT, Topics
 from coordinator.requests.api import OPERATOR
 
@@ -26,6 +28,8 @@ class Account:
     """An owner signs bundles with it."""
     user: Name | None = None
     """The name of a login that the operator made on a broker of their own."""
+    radio_number: Annotated[int, between(1, MOST_NODES)] | None = None
+    """Only a radio-only node has one. Its password yields its key, and no broker learns either."""
 
     @classmethod
     def new(cls, kind: Kind, name: str, key: str | None = None) -> "Account":
@@ -34,6 +38,11 @@ class Account:
     @property
     def username(self) -> str:
         return self.user or f"{self.kind}-{quote(self.name, safe='')}"
+
+    @property
+    def radio_login(self) -> RadioLogin | None:
+        key = hashlib.sha256(self.password.encode()).digest()
+        return RadioLogin(self.radio_number, key) if self.radio_number else None
 
     def login(self, broker: Broker) -> Broker:
         return replace(broker, username=self.username, password=self.password)
@@ -65,6 +74,24 @@ class Accounts:
 
     format: Format1 = 1
     accounts: tuple[Account, ...] = ()
+    link_generation: Annotated[int, between(0, 2**53)] | None = None
+    """With the signing key, it yields the link key."""
+
+    @property
+    def on_the_broker(self) -> list[Account]:
+        return [each for each in self.accounts if not each.radio_number]
+
+    @property
+    def radio_logins(self) -> dict[str, RadioLogin]:
+        return {each.name: login for each in self.accounts if (login := each.radio_login)}
+
+    def new_node(self, name: str, *, radio_only: bool) -> Account:
+        """A number is drawn by lot, since a removed board may go on using its own."""
+        account = Account.new("node", name)
+        taken = {each.radio_number for each in self.accounts} if radio_only else set()
+        while radio_only and account.radio_number in {None, *taken}:
+            account = replace(account, radio_number=1 + secrets.randbelow(MOST_NODES))
+        return account
 
     def find(self, kind: Kind, name: str) -> Account | None:
         return next(
@@ -75,9 +102,8 @@ class Accounts:
         return [each.name for each in self.accounts if each.kind == kind]
 
     def without(self, kind: Kind, name: str) -> "Accounts":
-        return Accounts(
-            accounts=tuple(a for a in self.accounts if (a.kind, a.name) != (kind, name))
-        )
+        others = (each for each in self.accounts if (each.kind, each.name) != (kind, name))
+        return replace(self, accounts=tuple(others))
 
     def including(self, account: Account) -> "Accounts":
-        return Accounts(accounts=(*self.without(account.kind, account.name).accounts, account))
+        return replace(self, accounts=(*self.without(account.kind, account.name).accounts, account))

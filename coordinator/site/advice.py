@@ -1,6 +1,6 @@
 """What an operator should hear about nodes as they are enrolled, and not in the field."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from common.warning import some_of
 from coordinator.network.model import Network, Node
@@ -18,9 +18,7 @@ def lasts_s(node: Node) -> float | None:
 
 def doubts(network: Network, nodes: Sequence[Node], margin: float) -> list[str]:
     """About `nodes`, which are some of the network's."""
-    from coordinator.planning.topology import topology_of  # noqa: PLC0415 - slow to load
-
-    reaching = topology_of(network).reaching_a_sink(node.id for node in network.nodes)
+    reaching = _reaching_a_sink(network)
     cure = (
         f"Add a relay: by [radio] in network.toml, a hop is under {network.radio.range_m:,.0f} m."
         if any(node.sink for node in network.nodes)
@@ -44,3 +42,16 @@ def doubts(network: Network, nodes: Sequence[Node], margin: float) -> list[str]:
             f"so fast a radio loses results unless site.toml has airtime_margin = {advised}."
         )
     return told
+
+
+def stranded(before: Network, after: Network) -> list[str]:
+    """The nodes that a change has left with no way to a sink."""
+    had, has = _reaching_a_sink(before), _reaching_a_sink(after)
+    return [node.id for node in after.nodes if node.id in had and node.id not in has]
+
+
+def _reaching_a_sink(network: Network) -> Collection[str]:
+    from coordinator.planning.topology import topology_of  # noqa: PLC0415 - slow to load
+
+    names = [node.id for node in network.nodes]
+    return topology_of(network).reaching_a_sink(names) if names else ()

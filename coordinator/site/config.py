@@ -4,7 +4,9 @@ from dataclasses import dataclass, field
 from typing import Annotated
 
 from common.broker import Broker
+from common.errors import InputError
 from common.schema import Format1, Name, between
+from common.timing import Timing
 from coordinator.planning.rules import Rules
 from coordinator.requests.api import OPERATOR
 from coordinator.site.board_profile import BoardProfile
@@ -27,6 +29,19 @@ class ArchiveConfig:
 
 
 @dataclass(frozen=True, kw_only=True)
+class MeshConfig:
+    """`[mesh]` in `site.toml`. Nodes that sleep are awake together for a window in each period."""
+
+    window_s: Annotated[float, between(10, 3600)] = Timing.window_s
+    window_period_s: Annotated[float, between(30, 86_400)] = Timing.window_period_s
+
+    def __post_init__(self) -> None:
+        if self.window_period_s < 2 * self.window_s:
+            cure = f"Give window_period_s at least {2 * self.window_s:g}, or shorten the window."
+            raise InputError("nodes would be awake for most of each period", cure, place="window_s")
+
+
+@dataclass(frozen=True, kw_only=True)
 class SiteConfig:
     """The content of `site.toml`."""
 
@@ -39,6 +54,7 @@ class SiteConfig:
     planner: Rules = field(default=Rules())
     monitoring: MonitoringConfig = field(default=MonitoringConfig())
     archive: ArchiveConfig = field(default=ArchiveConfig())
+    mesh: MeshConfig = field(default=MeshConfig())
     new_nodes: BoardProfile = field(default=BoardProfile())
 
     def __post_init__(self) -> None:

@@ -44,7 +44,7 @@ def create_site(
 ) -> Site:
     """An mqtts:// address with no login and no authority asks for a broker of the site's own.
 
-    The nodes that `boards` names are enrolled, each with its `sleep` and `host` if it has them.
+    The nodes that `boards` names are enrolled, each with any `sleep`, `radio_only` and `host`.
     """
     boards = boards or {}
     broker, accounts = Broker.from_url(config.broker), list[Account]()
@@ -57,8 +57,13 @@ def create_site(
     network_file.write_network(folder, network)
     sites.write_key(folder, key)
     site = Site(folder, config)
-    logins = {node: Account.new("node", node.id) for node in network.nodes if node.id in boards}
-    save_accounts(site, Accounts(accounts=(*accounts, *logins.values())))
+    enrolled, logins = Accounts(accounts=tuple(accounts)), {}
+    for node in (each for each in network.nodes if each.id in boards):
+        logins[node] = enrolled.new_node(
+            node.id, radio_only=bool(boards[node.id].get("radio_only"))
+        )
+        enrolled = replace(enrolled, accounts=(*enrolled.accounts, logins[node]))
+    save_accounts(site, enrolled)
     written = Handouts(site)
     for node, account in logins.items():
         written.write_node(node, account, sleeps=bool(boards[node.id].get("sleep")))
@@ -68,10 +73,16 @@ def create_site(
     return site
 
 
-def add_node(
-    site: Site, name: str, given: Json, *, sleeps: bool | None, login: Login | None = None
+def add_node(  # noqa: PLR0913
+    site: Site,
+    name: str,
+    given: Json,
+    *,
+    sleeps: bool | None,
+    login: Login | None = None,
+    radio_only: bool | None = None,
 ) -> Path:
-    """Enrol a node, or change one and keep its password. Returns the file for its board."""
+    """Enrol a node, or change one and keep its secret. Returns the file for its board."""
     with editing(site):
         nodes, accounts = site.network().nodes, site.accounts()
         known = next((node for node in nodes if node.id == name), None)
@@ -87,13 +98,20 @@ def add_node(
         if known and known.view and _is_moved(known, fields):
             fields = {"view": None} | fields
         node = parse(Node, network_file.given((plain(known) if known else {"id": name}) | fields))
-        require_sound(node, nodes, sleeps=bool(sleeps))
+        was_radio_only = bool(account and account.radio_number)
+        radio_only = was_radio_only if radio_only is None else radio_only
+        require_sound(node, nodes, sleeps=bool(sleeps), radio_only=radio_only)
         limits.require_at_most(len(nodes) + (not known), limits.NODES, "nodes", "Remove some.")
-        account = _with_login(site, account or Account.new("node", name), login)
+        if account is None or radio_only != was_radio_only:
+            account = accounts.new_node(name, radio_only=radio_only)
+        account = _with_login(site, account, login)
         network_file.set_node(site.folder / sites.NETWORK_FILE, name, fields)
         save_accounts(site, accounts.including(account))
         inventory.update(site.folder, dict.fromkeys([*accounts.names("node"), name], ""))
-        return Handouts(site).write_node(node, account, sleeps=bool(sleeps))
+        written = Handouts(site)
+        path = written.write_node(node, account, sleeps=bool(sleeps))
+        written.introduce_neighbours()
+        return path
 
 
 def change_node(site: Site, name: str, fields: Json) -> Node:
@@ -103,7 +121,11 @@ def change_node(site: Site, name: str, fields: Json) -> Node:
     return next(node for node in site.network().nodes if node.id == name)
 
 
-def require_sound(node: Node, others: Iterable[Node], *, sleeps: bool) -> None:
+def require_sound(node: Node, others: Iterable[Node], *, sleeps: bool, radio_only: bool) -> None:
+    if node.sink and radio_only:
+        raise InputError(
+            f"{node.id} is a sink, which needs the broker", "Do not make it radio-only."
+        )
     if node.sink and sleeps:
         raise InputError(f"{node.id} is a sink, which must stay awake", "Do not let it sleep.")
     address = node.address.lower()
@@ -164,6 +186,8 @@ def revoke(site: Site, kind: Kind, name: str) -> None:
         path.unlink(missing_ok=True)
         if kind == "owner":
             shutil.rmtree(path.parent, ignore_errors=True)
+        if kind == "node":
+            Handouts(site).introduce_neighbours()
 
 
 @contextlib.contextmanager
@@ -181,6 +205,8 @@ def _is_moved(node: Node, fields: Json) -> bool:
 def _with_login(site: Site, account: Account, login: Login | None) -> Account:
     """The account, checked."""
     if login:
+        if account.radio_number:
+            raise InputError("a radio-only node has no login", "Leave out --login.")
         if site.has_own_broker:
             raise InputError("`vsn` makes the logins of this site's broker", "Leave out --login.")
         others = {a.username for a in site.accounts().without(account.kind, account.name).accounts}

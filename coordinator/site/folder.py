@@ -14,6 +14,7 @@ from common import files
 from common.broker import Broker
 from common.errors import InputError
 from common.schema import plain
+from common.timing import Timing
 from common.topics import Topics
 from coordinator.core.settings import Settings
 from coordinator.network.files import load_network
@@ -84,10 +85,19 @@ class Site:
         keys = frozenset(account.key for account in accounts.accounts if account.key)
         # A broker of the operator's own may know owners that were never enrolled here.
         owners = frozenset(accounts.names("owner")) if self.has_own_broker else None
-        network, rules = self.network(), self.config.planner
+        mesh, rules = self.config.mesh, self.config.planner
         if rules.policy_code is None:
             rules = rules.with_policy(rules.policy, self.folder)
-        return Settings(network, self.signing_key(), rules, owner_keys=keys, owners=owners)
+        return Settings(
+            self.network(),
+            self.signing_key(),
+            rules,
+            Timing(window_s=mesh.window_s, window_period_s=mesh.window_period_s),
+            owner_keys=keys,
+            owners=owners,
+            radio_logins=accounts.radio_logins,
+            link_generation=accounts.link_generation or 0,
+        )
 
     def signing_key(self) -> SigningKey:
         path = self.folder / KEY_FILE

@@ -16,6 +16,7 @@ from coordinator.site import folder as sites
 from coordinator.site import mosquitto
 from coordinator.site.accounts import Account, Kind
 from coordinator.site.folder import Site
+from coordinator.site.mesh_tables import MeshTables
 
 
 def file_name(name: str) -> str:
@@ -42,14 +43,20 @@ class Handouts:
         self._site = site
         self._broker = site.broker
         self._trusted_key = bundles.public_key(site.signing_key())
+        self._mesh = MeshTables(site)
 
     def write_node(self, node: Node, account: Account, *, sleeps: bool) -> Path:
         # Agents refuse keys that they do not know, so what only `check` needs is in comments.
-        heading = "# Goes to /etc/vsn/node.toml on the board. It holds a password.\n"
+        secret = "keys" if account.radio_number else "a password"
+        heading = f"# Goes to /etc/vsn/node.toml on the board. It holds {secret}.\n"
         if node.address and node.address.isprintable():
             heading += f"# address: {node.address}\n"
         heading += f"# bandwidth_bps: {node.bandwidth_bps:.0f}\n"
-        document = self._for_node(node, account) | ({"sleep": {"enabled": True}} if sleeps else {})
+        document: Json = self._for_node(node, account) | (
+            {"sleep": {"enabled": True}} if sleeps else {}
+        )
+        if account.radio_number:
+            document["mesh"]["neighbours"] = self._mesh.neighbours(node)
         return self._write(account, heading + tomlkit.dumps(document))
 
     def write(self, account: Account) -> Path:
@@ -76,6 +83,14 @@ class Handouts:
             if not self._is_current(account, node)
         ]
 
+    def introduce_neighbours(self) -> None:
+        """So that the order of enrolment does not matter. Installed files need not be replaced."""
+        for account, node in self._holders():
+            if node and account.radio_number and self._is_current(account, node):
+                listed = _content(path_of(self._site, "node", node.id))["mesh"].get("neighbours")
+                if listed != self._mesh.neighbours(node):
+                    self.write_node(node, account, sleeps=sleeps(self._site, node))
+
     def gives_away_operator(self, path: Path) -> bool:
         """As a file did that an earlier release wrote for a broker of the operator's own."""
         login = self._broker.url().rpartition("@")[0]
@@ -92,6 +107,8 @@ class Handouts:
     def _is_current(self, account: Account, node: Node | None) -> bool:
         wanted = self._for_node(node, account) if node else self._for_person(account)
         found = _content(path_of(self._site, account.kind, account.name))
+        if isinstance(mesh := found.get("mesh"), dict):
+            mesh.pop("neighbours", None)
         return all(found.get(key, "") == value for key, value in wanted.items())
 
     def _login(self, account: Account) -> Broker:
@@ -100,13 +117,15 @@ class Handouts:
 
     def _for_node(self, node: Node, account: Account) -> Json:
         battery = {"capacity_j": node.energy_j, "idle_w": node.idle_w, "sleep_w": node.sleep_w}
+        way: Json = {"broker": self._login(account).url(), "ca": self._site.config.ca}
+        if login := account.radio_login:
+            way = {"mesh": self._mesh.essentials(login)}
         return {
             "format": 1,
             "node": node.id,
             "site": self._site.config.name,
-            "broker": self._login(account).url(),
-            "ca": self._site.config.ca,
             "trusted_keys": [self._trusted_key],
+            **way,
             "battery": battery,
         }
 

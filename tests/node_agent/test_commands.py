@@ -1,11 +1,13 @@
 import os
 import queue
+import re
 import socket
 
 import pytest
 import tomlkit
 
 from common import systemd
+from common.mesh.tree import NO_WAY, Beacon
 from emulation.live.embedded_broker import free_port
 from emulation.world.clocks import VirtualLoop
 from node_agent import check
@@ -15,6 +17,8 @@ from tests.support.builders import TRUSTED
 from tests.support.ports import free_udp_port
 from tests.support.waiting import PATIENCE_S
 from tests.support.xbee import FakeAir
+
+MESH = {"number": 7, "key": "11" * 32, "link_key": "22" * 32}
 
 
 def configure(folder, broker="mqtt://127.0.0.1:1", enrolment=(), **tables):
@@ -46,6 +50,34 @@ def test_check_compares_the_radio_with_what_is_enrolled(tmp_path, mosquitto, cap
     assert main(["check", *options]) == 1
     air.close()
     assert "radio    FAILED  The node is enrolled as 0002" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("link_key", "said"),
+    [
+        (MESH["link_key"], "No neighbour has a way .*\n +0002: -60 dBm, has no way"),
+        ("33" * 32, "No neighbour answers.*\n +0002: has another link key"),
+    ],
+)
+def test_check_says_why_a_radio_only_node_cannot_join(
+    tmp_path, capsys, monkeypatch, link_key, said
+):
+    monkeypatch.setattr(check, "find_abilities", lambda _: set())
+    air = FakeAir({frozenset(("0001", "0002"))})
+    radio = {"driver": "xbee", "port": air.add("0001")}
+    air.add("0002")
+    beacon = Beacon(9, 0, NO_WAY, lasting=False, asks=True, mark=0).frame()
+    carry = air.carry
+
+    def answered(*args):
+        carry(air.modules["0002"], b"\xff\xff", 0, beacon.encode(bytes.fromhex(link_key)))
+        return carry(*args)
+
+    air.carry = answered
+    options = configure(tmp_path, "", {"mesh": MESH}, radio=radio)
+    assert main(["check", "--listen=1s", *options]) == 1
+    air.close()
+    assert re.search(f"mesh +FAILED +{said}", capsys.readouterr().out)
 
 
 def test_check_goes_on_past_a_meter_that_hangs(tmp_path, mosquitto, capsys, monkeypatch):
@@ -89,6 +121,8 @@ def test_check_gives_a_cure_for_each_failure(tmp_path, capsys, monkeypatch):
             {"enrolment": {"battery": {"idle_w": -1}}},
             "node.toml: battery.idle_w: -1 is not allowed",
         ),
+        ({"enrolment": {"mesh": MESH}}, "node.toml: broker: a radio-only node has no broker"),
+        ({"enrolment": {"mesh": MESH | {"key": "ab"}}}, "node.toml: mesh.key: 'ab' is not allowed"),
         ({"enrolment": {"sight": 1}}, "node.toml: unknown key 'sight'"),
         ({"enrolment": {"trusted_keys": ["abc"]}}, "node.toml: trusted_keys[0]: 'abc' is not"),
         ({"broker": "mqtts://h", "enrolment": {"ca": "junk"}}, "node.toml: ca: not a certificate"),

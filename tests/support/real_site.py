@@ -29,11 +29,11 @@ class RealSite:
         self.listener = None
         self.environment = None
 
-    def create(self, network, radios=None):
-        self.prepare(network, radios)
+    def create(self, network, radios=None, radio_only=()):
+        self.prepare(network, radios, radio_only=radio_only)
         self.start([node.id for node in network.nodes])
 
-    def prepare(self, network, radios=None, owners=()):
+    def prepare(self, network, radios=None, owners=(), radio_only=()):
         """`radios` gives each node's address and radio table. The default is UDP on loopback."""
         if radios is None:
             ports = {node.id: free_udp_port() for node in network.nodes}
@@ -44,7 +44,7 @@ class RealSite:
         nodes = tuple(replace(node, address=radios[node.id][0]) for node in network.nodes)
         self.found(replace(network, nodes=nodes))
         for node in nodes:
-            self.configure(node.id, radios[node.id][1])
+            self.configure(node.id, radios[node.id][1], radio_only=node.id in radio_only)
         for owner in owners:
             add_owner(self.site, owner)
         self.broker.start()
@@ -111,10 +111,14 @@ class RealSite:
         if self.broker:
             self.broker.stop()
 
-    def configure(self, node, radio):
+    def hand_out(self, node):
+        shutil.copy(self.site.folder / f"nodes/{node}.toml", self.folder / node / "node.toml")
+
+    def configure(self, node, radio, radio_only=False):
         home = self.folder / node
         home.mkdir()
-        shutil.copy(add_node(self.site, node, {}, sleeps=None), home / "node.toml")
+        add_node(self.site, node, {}, sleeps=None, radio_only=radio_only)
+        self.hand_out(node)
         lamp = str(home / "camera-on")
         config = {
             "state_dir": str(home),
