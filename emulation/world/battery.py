@@ -71,6 +71,16 @@ class VirtualBattery:
             return now
         return min(until_s, now + lacking_j / charge_w) if charge_w else until_s
 
+    def passes_s(self, level_j: float) -> float | None:
+        """When it passes this level, either way, if that is by day and within this hour."""
+        now = self._loop.now()
+        charge_w, until_s = self._charger.at(now) if self._charger else (0, now)
+        if not charge_w or not (net_w := charge_w - self._draw_w()):
+            return None
+        self.spend(0)
+        when = now + (level_j - self._energy_j) / net_w
+        return when if now <= when < until_s else None
+
     def read(self) -> Measured:
         return Measured(None if self._node.sink else self.energy_j)
 

@@ -16,8 +16,9 @@ from coordinator.planning.sunlight.harvest import Harvest
 
 _NO_ORIGIN = "the network file has no origin, so the sun's path is unknown"
 _NO_METER = "no meter is working, so nothing shows what it gives"
-# A charger tapers off before the battery is quite full.
-_NEARLY_FULL = 0.98
+NEARLY_FULL = 0.98
+"""A charger tapers off before the battery is quite full."""
+_FULL = 0.995
 _SUDDEN_SHARE = 0.01
 _FRESH_S = 900
 _RETRY_S = 12 * HOUR_S
@@ -95,8 +96,9 @@ class Panels:
         metered_j = None if rebooted else _charged_j(last, report)
         taken_j = report.energy_j - member.forecast.at(now) if metered_j is None else metered_j
         if taken_j > -_SUDDEN_SHARE * node.full_j and not report.fresh_count:
-            highest_j = report.energy_j + member.forecast.draw_w * (to_s - from_s) * (not rebooted)
-            sunshine.observe(from_s, to_s, taken_j, hidden=highest_j >= _NEARLY_FULL * node.full_j)
+            was_full = (last.energy_j or 0) >= NEARLY_FULL * node.full_j and not rebooted
+            hidden = was_full or report.energy_j >= _FULL * node.full_j
+            sunshine.observe(from_s, to_s, taken_j, hidden=hidden)
         return 0 if metered_j is None and sunshine.is_dark(from_s, to_s) else metered_j
 
     def next_check_s(self, working: Iterable[Member], now: float) -> float:

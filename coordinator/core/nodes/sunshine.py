@@ -18,9 +18,8 @@ _OLDEST_DAYS = 2 * DAYS_KEPT
 _LEAST_SEEN = 0.5
 _BRIGHTEST = 1.2
 # A full battery hides the sun. Those hours are taken to be like the day's others, leaning to a
-# middling sky where the others are few, and never as more than a few times what was taken in them.
+# middling sky where the others are few.
 _MIDDLING, _LEANING = 0.4, 0.1
-_MOST_HIDDEN = 3
 
 
 class Sunshine:
@@ -111,5 +110,5 @@ class Sunshine:
 
 def _share_of(day: SunDay) -> float:
     like_the_rest = (day.open_got + _MIDDLING * _LEANING) / (day.open + _LEANING) * day.hidden
-    hidden_got = max(day.hidden_got, min(like_the_rest, _MOST_HIDDEN * day.hidden_got))
+    hidden_got = max(day.hidden_got, like_the_rest)
     return min(max((day.open_got + hidden_got) / (day.open + day.hidden), 0), _BRIGHTEST)
