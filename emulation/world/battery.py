@@ -13,6 +13,8 @@ from node_agent.core.events import Measured
 _FLAT_J = -1e-3
 RECONNECT_SHARE = 0.05
 """A charge controller switches its load on again once a flat battery holds this much."""
+# A node's `sleep_w` is a mean, which allows for being awake this much.
+_AWAKE_SHARE = 15 / 300
 
 
 class VirtualBattery:
@@ -39,6 +41,7 @@ class VirtualBattery:
         self._working_w = 0.0
         self._active = False
         self._powered = True
+        self._suspended: bool | None = None
         self._swaps: set[str] = set()
 
     @property
@@ -111,8 +114,19 @@ class VirtualBattery:
             self.spend(0)
             self._working_w, self._powered = draw_w, powered
 
+    def set_suspended(self, *, suspended: bool) -> None:
+        """From now on, a node without work pays for each second that it is awake."""
+        self.spend(0)
+        self._suspended = suspended
+
+    def _resting_w(self) -> float:
+        idle_w, sleep_w = self._node.idle_w, self._node.sleep_w
+        if self._suspended:
+            return max(0, sleep_w - _AWAKE_SHARE * idle_w) / (1 - _AWAKE_SHARE)
+        return sleep_w if self._suspended is None and not self._active else idle_w
+
     def _draw_w(self) -> float:
-        resting_w = self._node.idle_w if self._active else self._node.sleep_w
+        resting_w = self._resting_w()
         return 0 if self._node.sink or not self._powered else resting_w + self._working_w
 
     def _level_j(self) -> float:
