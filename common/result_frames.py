@@ -29,7 +29,7 @@ _HEADER = struct.Struct("!BBIHH")
 _PART_BYTES = FRAME_BYTES - _HEADER.size
 _MOST_PARTS = (MAX_RESULT_BYTES + 1024) // _PART_BYTES
 _FIELDS = ("owner", "app", "point", "host", "seq", "is_json", "data")
-_TYPICAL = Result(
+TYPICAL = Result(
     owner="operator",
     app="x" * 20,
     point=0,
@@ -89,7 +89,7 @@ def charged_bytes(result: Result) -> int:
 
 def air_bytes(result_bytes: int) -> int:
     """The same for a result of this size, with names of a usual length."""
-    return charged_bytes(replace(_TYPICAL, data=bytes(result_bytes)))
+    return charged_bytes(replace(TYPICAL, data=bytes(result_bytes)))
 
 
 def _cut(fields: list[object]) -> list[bytes]:

@@ -76,6 +76,16 @@ def is_mesh_frame(raw: bytes) -> bool:
     return bool(raw) and raw[0] in _LANES
 
 
+def channel_of(raw: bytes) -> int:
+    """For an onlooker, who need not have the key."""
+    return int(_HEADER.unpack_from(raw)[2])
+
+
+def identity_of(raw: bytes) -> bytes:
+    """The part of a header that stays the same from hop to hop."""
+    return raw[2 : _HEADER.size]
+
+
 def decode(raw: bytes, link_key: bytes) -> Frame:
     """Raises FrameError for anything that no holder of the key has sent."""
     if not (OVERHEAD_BYTES <= len(raw) <= FRAME_BYTES and is_mesh_frame(raw)):

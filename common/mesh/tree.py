@@ -17,7 +17,7 @@ import zlib
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from common.mesh.frames import Frame, Kind, Lane
+from common.mesh.frames import OVERHEAD_BYTES, Frame, Kind, Lane
 from common.mesh.keys import Dice
 from common.timing import Timing
 
@@ -34,6 +34,7 @@ _MOST_TRIES = 8
 _GROWTH = 4
 _QUESTIONS = 3
 _BEACON = struct.Struct("!BBB")
+BEACON_BYTES = OVERHEAD_BYTES + _BEACON.size
 _LASTING, _ASKS = 1, 2
 
 

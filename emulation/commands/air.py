@@ -33,6 +33,12 @@ def add_options(parser: argparse.ArgumentParser, *, live: bool) -> None:
         default="fluid",
         help="the paper's lossless fluid (default), or IEEE 802.15.4 frame by frame",
     )
+    group.add_argument(
+        "--control",
+        choices=["ip", "radio"],
+        default="ip",
+        help="whether every node reaches the broker (default), or only sinks, and others by radio",
+    )
     how_much = group.add_mutually_exclusive_group()
     how_much.add_argument(
         "--window",

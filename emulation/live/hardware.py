@@ -11,7 +11,7 @@ from common.messages import Task
 from coordinator.network.model import Node
 from emulation.world import poses
 from emulation.world.cameras import SceneCamera, Scenery
-from emulation.world.hardware import VirtualRunner, modelled_hardware
+from emulation.world.hardware import VirtualRunner, meshed_hardware
 from emulation.world.world import Body, World
 from node_agent.core.events import Event, Produced
 from node_agent.hardware import Emit, Hardware
@@ -31,7 +31,7 @@ class LiveHardware:
         self._trusted_keys = trusted_keys
         self._scenery = scenery
         self._abilities = find_abilities(launcher) | {VIEW}
-        self.produced_bytes = 0
+        self.produced = self.produced_bytes = 0
         self._lock = threading.Lock()
 
     def __call__(self, world: World, body: Body) -> Hardware:
@@ -39,7 +39,7 @@ class LiveHardware:
         cache, camera = DiskCache(folder, self._trusted_keys), SceneCamera(self._scenery, body)
         real = _PosedRunner(body.node, camera, cache, self._launcher, self._count)
         return replace(
-            modelled_hardware(world, body),
+            meshed_hardware(world, body),
             runner=VirtualRunner(world, body, real),
             cache=cache,
             abilities=self._abilities,
@@ -48,6 +48,7 @@ class LiveHardware:
 
     def _count(self, size: int) -> None:
         with self._lock:
+            self.produced += 1
             self.produced_bytes += size
 
 

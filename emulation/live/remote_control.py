@@ -29,6 +29,13 @@ class RemoteControl:
         self._transport.publish(self._gone)
         self._transport.close()
 
+    def set_speed(self, speed: float, *, waits_by: float) -> None:
+        """Short waits must never meet a fast clock, or every node would seem late."""
+        self._clock.set_speed(min(self._clock.speed, speed))
+        self._site.rescale_waits(waits_by)
+        self._clock.set_speed(speed)
+        self._publish_state()
+
     def _publish_state(self) -> None:
         state = encode_json({"format": 1, "speed": self._clock.speed})
         self._transport.publish(Packet(self._topics.emulator_state(), state, retained=True))
@@ -41,11 +48,6 @@ class RemoteControl:
     def _obey(self, command: EmulatorCommand) -> None:
         site = self._site
         if command.speed:
-            # Short waits must never meet a fast clock, or every node would seem late.
-            old_speed = self._clock.speed
-            self._clock.set_speed(min(old_speed, command.speed))
-            site.rescale_waits(command.speed / old_speed)
-            self._clock.set_speed(command.speed)
-            self._publish_state()
+            self.set_speed(command.speed, waits_by=command.speed / self._clock.speed)
         elif command.node in site.world.bodies:
             (site.power_off if command.op == "kill" else site.power_on)(command.node)

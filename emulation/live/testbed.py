@@ -20,6 +20,7 @@ from common.strict_json import parse_json
 from common.topics import ANY
 from common.transport import Endpoint, Packet, Transport
 from coordinator.core.events import Solved
+from coordinator.core.settings import Settings
 from coordinator.planning.problem import Problem
 from coordinator.server.archive.service import keeping_results
 from coordinator.server.connection import connect_coordinator
@@ -32,7 +33,7 @@ from emulation.live.shared_connection import SharedConnection
 from emulation.radio.media import medium_for
 from emulation.radio.settings import PacketRadio
 from emulation.runs.playback import Listener, Playback
-from emulation.runs.virtual_site import Connections, Stage, VirtualSite
+from emulation.runs.virtual_site import Connections, Stage, VirtualSite, radio_logins
 from emulation.scenarios.scenario import Scenario
 from emulation.world.cameras import Scenery
 from emulation.world.clocks import ScenarioClock
@@ -46,6 +47,7 @@ _OPEN_FILES = 8192
 _START_S = 60
 _LAST_RESULTS_S = 0.5
 _SETTLE_S = 0.1
+_JOINING_SPEED = 4
 
 
 @dataclass(frozen=True)
@@ -99,7 +101,12 @@ class Testbed:
         self._results = self._result_bytes = 0
 
     def play(
-        self, bundles: Sequence[bytes], radio: PacketRadio | None, *, exit_when_done: bool
+        self,
+        bundles: Sequence[bytes],
+        radio: PacketRadio | None,
+        *,
+        exit_when_done: bool,
+        by_radio: bool = False,
     ) -> Json:
         """Until interrupted, or until the scenario is over. Returns the summary.
 
@@ -107,8 +114,8 @@ class Testbed:
         """
         _allow_open_files()
         site, loop, key = self._site, self._loop, self._site.signing_key()
-        settings = replace(site.settings(), throttled=False)
-        settings.timing.rescale(self._clock.speed)
+        speed, settings = self._clock.speed, self._settings(by_radio=by_radio)
+        radio = radio and replace(radio, result_bytes=self._scenario.result_bytes)
         scenery = Scenery(self._clock.now, self._audience.on_truth)
         start_s = self._sky.start_s if self._sky else 0
 
@@ -136,6 +143,8 @@ class Testbed:
 
             def on_start() -> None:
                 self._ready = True
+                if by_radio:
+                    remote.set_speed(speed, waits_by=speed)
                 self._audience.on_ready()
                 self._clock.resume()
                 stop_if_done()
@@ -152,15 +161,31 @@ class Testbed:
             listener.open(Endpoint({site.topics.results(ANY, ANY, ANY): self._on_result}))
             playback.open()
             virtual.start()
+            if by_radio:
+                self._clock.resume()
             loop.after_wall_time(_START_S, self._require_ready)
             with contextlib.suppress(KeyboardInterrupt):
                 loop.run()
             self._clock.pause()
-            produced = hardware_for.produced_bytes
-            return playback.summary() | {
-                "delivery_ratio": self._result_bytes / produced if produced else 1,
-                "results_delivered": self._results,
-            }
+            return playback.summary() | self._real_results(hardware_for, packets=bool(radio))
+
+    def _settings(self, *, by_radio: bool) -> Settings:
+        """Joining by radio takes time, and should take little of the scenario's."""
+        logins = radio_logins(self._scenario, os.urandom) if by_radio else {}
+        settings = replace(self._site.settings(), throttled=False, radio_logins=logins)
+        if by_radio:
+            self._clock.set_speed(_JOINING_SPEED)
+        else:
+            settings.timing.rescale(self._clock.speed)
+        return settings
+
+    def _real_results(self, hardware: LiveHardware, *, packets: bool) -> Json:
+        produced, size = hardware.produced, hardware.produced_bytes
+        whole = {"results": produced, "results_whole": self._results / produced if produced else 1}
+        return (whole if packets else {}) | {
+            "delivery_ratio": self._result_bytes / size if size else 1,
+            "results_delivered": self._results,
+        }
 
     def _once_settled(self, play: Callback) -> None:
         """Agents hear of a plan one by one. The clock stands still while a window is played."""

@@ -1,24 +1,22 @@
-"""A site's radios at work, each under the agent's own forwarder, on a clock of their own."""
+"""A site's radios at work, each under the agent's own forwarder."""
 
 import math
 import random
-from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
-from common.messages import Route
-from common.timing import Timing
-from coordinator.network.model import Network, Node
+from common.loop import Loop
+from coordinator.network.model import Network
 from emulation.radio.channel import Path
-from emulation.radio.mac import Bearing, Commons, Parcel, Station
+from emulation.radio.mac import Bearing, Commons
 from emulation.radio.pcap import Capture
 from emulation.radio.phy import Ether
+from emulation.radio.relay import Relay
+from emulation.radio.result_source import ResultSource
 from emulation.radio.settings import AirSettings
 from emulation.radio.standard import Framing, linear
 from emulation.radio.traffic import Flow, Heading, Source, Traffic
-from emulation.world.clocks import VirtualLoop
-from node_agent.core.events import Deliver, Transmit
-from node_agent.core.forwarding import Forwarder
 
 
 @dataclass(frozen=True)
@@ -32,7 +30,7 @@ class Conditions:
     capture: Capture | None = None
 
 
-def commons_for(conditions: Conditions, loop: VirtualLoop, framing: Framing) -> Commons:
+def commons_for(conditions: Conditions, loop: Loop, framing: Framing) -> Commons:
     settings, radio, rng = conditions.settings, conditions.network.radio, conditions.rng
     noise_mw, noticed_mw = map(
         linear, (settings.noise_floor_dbm(radio), settings.noticed_dbm(radio))
@@ -41,69 +39,59 @@ def commons_for(conditions: Conditions, loop: VirtualLoop, framing: Framing) -> 
     return Commons(loop, ether, rng, settings, framing, conditions.capture)
 
 
-class _Relay:
-    """Joins a forwarder to a station, as the agent's shell joins it to a driver."""
-
-    def __init__(self, node: Node, commons: Commons) -> None:
-        self.node = node
-        self._loop = commons.loop
-        self._forwarder = Forwarder(Timing(), Counter())
-        self._bearing: Bearing | None = None
-        self.station = Station(commons, self.forward)
-
-    def aim(self, bearing: Bearing | None) -> None:
-        route = bearing and Route(node=bearing.hop[1], power_dbm=0, until_s=math.inf)
-        self._forwarder.converge(route or None, sink=self.node.sink)
-        self._bearing = bearing
-
-    def forward(self, parcel: Parcel) -> None:
-        now = self._loop.now()
-        match self._forwarder.forward(parcel.frame, now):
-            case [Transmit(frame)] if self._bearing:
-                self.station.send(Parcel(frame, parcel.tally, parcel.born_s), self._bearing)
-            case [Deliver()]:
-                parcel.tally.arrive(now - parcel.born_s)
-            case _:
-                parcel.tally.lose("no_route")
-
-
 class Air:
     """Frames that are underway when the traffic changes carry on."""
 
-    def __init__(self, conditions: Conditions) -> None:
+    def __init__(self, conditions: Conditions, loop: Loop) -> None:
         self._conditions = conditions
         self._nodes = {node.id: node for node in conditions.network.nodes}
-        self.loop = VirtualLoop()
-        self._commons = commons_for(conditions, self.loop, Framing())
-        self._relays: dict[str, _Relay] = {}
-        self.sources: dict[Flow, Source] = {}
+        self._loop = loop
+        self._commons = commons_for(conditions, loop, Framing())
+        self._relays: dict[str, Relay] = {}
+        self.sources: dict[Flow, Source | ResultSource] = {}
 
-    def carry(self, traffic: Traffic, longest_period_s: float = math.inf) -> None:
+    def carry(self, traffic: Traffic, span_s: float = math.inf) -> None:
+        """Each task sends something within the span."""
         for flow in [flow for flow in self.sources if flow not in traffic.flows]:
             self.sources.pop(flow).stop()
         for flow in traffic.flows:
             if flow not in self.sources:
-                emit = self._relay(flow.host).forward
-                self.sources[flow] = Source(flow, self.loop, self._conditions.rng, emit)
-                self.sources[flow].start(longest_period_s)
-        bearings = {heading.node: self._bearing(heading) for heading in traffic.headings}
+                self.sources[flow] = self._source(flow)
+                self.sources[flow].start(span_s)
+        bearings = {each.node: self.to_next_hop(each) for each in traffic.headings}
         radios = {name: relay.station.radio for name, relay in self._relays.items()}
         path = self._conditions.path
+        sealing = [each for each in self.sources.values() if isinstance(each, ResultSource)]
         for name, relay in self._relays.items():
             relay.aim(bearings.get(name))
+            relay.expect(sealing)
             relay.station.powered = name not in traffic.unpowered
             radios[name].paths = {radios[to]: path(name, to) for to in radios if to != name}
             radios[name].audiences.clear()
 
-    def _relay(self, name: str) -> _Relay:
+    def relay(self, name: str) -> Relay:
         if name not in self._relays:
-            self._relays[name] = _Relay(self._nodes[name], self._commons)
+            answering = partial(self.at_full_power, name)
+            self._relays[name] = Relay(self._nodes[name], self._commons, answering)
         return self._relays[name]
 
-    def _bearing(self, heading: Heading) -> Bearing:
+    def at_full_power(self, node: str, peer: str) -> Bearing:
+        return self._bearing(Heading(node, peer, self._conditions.network.radio.max_power_dbm))
+
+    def to_next_hop(self, heading: Heading) -> Bearing:
         radio, margin_db = self._conditions.network.radio, self._conditions.settings.margin_db
         power_dbm = min(heading.power_dbm + margin_db, radio.max_power_dbm)
-        ends = self._relay(heading.node), self._relay(heading.peer)
+        return self._bearing(heading._replace(power_dbm=power_dbm))
+
+    def _source(self, flow: Flow) -> Source | ResultSource:
+        host, rng = self.relay(flow.host), self._conditions.rng
+        if flow.result_bytes and flow.has_camera and not host.node.sink:
+            return ResultSource(flow, len(self.sources), self._loop, rng, host.send_sealed)
+        return Source(flow, self._loop, rng, host.forward)
+
+    def _bearing(self, heading: Heading) -> Bearing:
+        radio, power_dbm = self._conditions.network.radio, heading.power_dbm
+        ends = self.relay(heading.node), self.relay(heading.peer)
         return Bearing(
             peer=ends[1].station,
             hop=(heading.node, heading.peer),

@@ -5,16 +5,17 @@ from collections.abc import Mapping
 
 from common.schema import Json
 from coordinator.planning.topology import topology_of
+from emulation.radio.hop_by_hop import HopByHop
 from emulation.world.world import Body, World
 from node_agent.core.events import Sent
 from node_agent.core.forwarding import FAILURES_OF_A_BAD_LINK
 
 
-class FluidMedium:
+class FluidMedium(HopByHop):
     """A `Medium` that is integrated between events. A measured link costs its retransmissions."""
 
     def __init__(self, world: World) -> None:
-        self._world = world
+        super().__init__(world)
         self._links = topology_of(world.network).link_between
         self._produced_bits = self._delivered_bits = 0.0
         self._produced_bps = self._delivered_bps = 0.0
@@ -29,8 +30,8 @@ class FluidMedium:
         produced = self._produced_bits
         return {"delivery_ratio": self._delivered_bits / produced if produced else 1}
 
-    def carries(self, sender: Body, receiver: Body) -> bool:
-        return (sender.node.id, receiver.node.id) in self._links
+    def carries(self, sender: str, receiver: str) -> bool:
+        return (sender, receiver) in self._links or (receiver, sender) in self._links
 
     def flow(self) -> Mapping[str, float]:
         self._count_bits()

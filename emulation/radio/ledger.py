@@ -53,11 +53,12 @@ class _Account:
 
 
 class Ledger:
-    """Counts frames, which are all of one size."""
+    """Counts frames, and the results of applications that give `result_bytes`."""
 
     def __init__(self) -> None:
         self._whole = _Account()
         self._apps: defaultdict[str, _Account] = defaultdict(_Account)
+        self._results = self._results_arrived = 0.0
 
     def book(self, app: str, tally: Tally, weight: float = 1) -> None:
         """Each of the tally's frames stands for `weight` of them."""
@@ -68,6 +69,15 @@ class Ledger:
         self._whole.add(tally, bins, weight)
         self._apps[app].add(tally, bins, weight)
 
+    def book_results(self, produced: float, arrived: float) -> None:
+        self._results += produced
+        self._results_arrived += arrived
+
     def summary(self) -> Json:
-        apps = {name: account.view() for name, account in self._apps.items()}
-        return self._whole.view() | {"applications": apps}
+        """Where no application gives the size of its results, each frame is one."""
+        view, results = self._whole.view(), self._results
+        view["results"] = round(results) if results else view["frames"]
+        view["results_whole"] = (
+            self._results_arrived / results if results else view["delivery_ratio"]
+        )
+        return view | {"applications": {name: each.view() for name, each in self._apps.items()}}

@@ -5,6 +5,8 @@ back off     assess the channel
 assess       clear: turn round and send. Busy: back off longer, or give up the fifth time
 send         the receiver, if it has the frame, turns round and acknowledges
 acknowledge  heard: the next frame, after a space. Not heard: start again, three times at most
+
+A broadcast is sent once, and no one acknowledges it.
 """
 
 import math
@@ -33,18 +35,25 @@ class Parcel(NamedTuple):
     frame: bytes
     tally: Tally
     born_s: float
+    sender: str = ""
+    urgent: bool = False
+    """It goes ahead of those that are not, and has as much room in the queue again."""
+    on_done: Callable[[Outcome], object] | None = None
 
 
 class Bearing(NamedTuple):
     """Where a station sends, and at what price. Acknowledgements come back at the same power."""
 
     peer: "Station"
+    """For a broadcast, the sender itself."""
     hop: Hop
     power_mw: float
     send_j_per_bit: float
     receive_j_per_bit: float
     bandwidth_bps: float
     """What the hosts can pass to and from their radios."""
+    listeners: tuple["Station", ...] | None = None
+    """Makes it a broadcast."""
 
 
 @dataclass(frozen=True)
@@ -76,11 +85,16 @@ class Station:
         self._cause: Cause = "collision"
 
     def send(self, parcel: Parcel, bearing: Bearing) -> None:
-        if len(self._queue) >= self._commons.settings.queue_frames:
+        ahead = len(self._queue)
+        while parcel.urgent and ahead > 1 and not self._queue[ahead - 1][0].urgent:
+            ahead -= 1
+        if ahead >= self._commons.settings.queue_frames:
             parcel.tally.hops.update([(bearing.hop, "overflow"), (bearing.hop, "lost")])
             parcel.tally.lose("queue_full")
+            if parcel.on_done:
+                parcel.on_done("overflow")
             return
-        self._queue.append((parcel, bearing))
+        self._queue.insert(ahead, (parcel, bearing))
         if len(self._queue) == 1:
             self._take_next()
 
@@ -120,12 +134,29 @@ class Station:
     def _transmit(self) -> None:
         (parcel, bearing), now, bits = self._queue[0], self._loop.now(), self._bits
         signal = Signal(self.radio, bearing.peer.radio, bearing.power_mw, now, bits)
+        copies = {
+            each: Signal(self.radio, each.radio, bearing.power_mw, now, bits)
+            for each in bearing.listeners or ()
+        }
+        for copy in copies.values():
+            self._ether.offer(copy)
         self._ether.begin(signal)
         parcel.tally.transmissions += 1
         self._charge(*bearing.hop, bits, signal)
         if capture := self._commons.capture:
             capture.data(now, bearing.hop, self._sequence, parcel.frame)
-        self._loop.call_at(signal.end_s, lambda: self._transmitted(signal))
+        if bearing.listeners is None:
+            self._loop.call_at(signal.end_s, lambda: self._transmitted(signal))
+        else:
+            self._loop.call_at(signal.end_s, lambda: self._broadcast(signal, copies))
+
+    def _broadcast(self, signal: Signal, copies: dict["Station", Signal]) -> None:
+        overlaps = signal.overlaps
+        self._ether.end(signal)
+        for listener, copy in copies.items():
+            if self._ether.fate(copy, overlaps) == "received":
+                listener.on_heard(self._queue[0][0])
+        self._finish("delivered", self._cause, signal.end_s + self._space_s)
 
     def _transmitted(self, signal: Signal) -> None:
         (parcel, bearing), now = self._queue[0], signal.end_s
@@ -191,6 +222,8 @@ class Station:
         self._ready_s = max(self._ready_s, next_s)
         if self._queue:
             self._take_next()
+        if parcel.on_done:
+            parcel.on_done(outcome)
 
     def _charge(self, sender: str, receiver: str, bits: int, signal: Signal) -> None:
         parcel, bearing = self._queue[0]

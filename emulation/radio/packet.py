@@ -2,20 +2,24 @@
 
 import math
 import random
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections import defaultdict
 from collections.abc import Mapping
 from functools import partial
 
 from common.loop import Alarm
+from common.result_frames import FRAME_BYTES
 from common.schema import Json
 from coordinator.network.model import MeasuredLink
 from coordinator.network.survey import Hop, Survey
 from emulation.radio.air import Conditions
 from emulation.radio.channel import NO_PATH, Channel, Path
+from emulation.radio.hop_by_hop import HopByHop
 from emulation.radio.ledger import Ledger
 from emulation.radio.pcap import Capture
+from emulation.radio.phy import chance_of_no_error
 from emulation.radio.settings import PacketRadio
+from emulation.radio.standard import BITS_PER_S, MOST_RETRIES, linear
 from emulation.radio.tally import Outcome, Tally
 from emulation.radio.traffic import Flow, Heading, Traffic
 from emulation.world.world import World
@@ -26,14 +30,17 @@ _FIRST_REPORT_S = 10
 _LONGEST_REPORT_S = 900
 _REPORTS_THIN_BY = 10
 _PDR_STEPS = 20
+_FRAME_S = 8 * FRAME_BYTES / BITS_PER_S
 _TOLD: tuple[Outcome, ...] = ("delivered", "failed", "blocked", "overflow")
 
 
-class PacketMedium(ABC):
+class PacketMedium(HopByHop):
     """A `Medium` of frames. Like the world, it knows nothing of plans."""
 
+    _prompts_reports_by_radio = True
+
     def __init__(self, world: World, radio: PacketRadio) -> None:
-        self._world, self._loop = world, world.loop
+        super().__init__(world)
         network, trace = world.network, radio.trace
         survey = Survey(trace.first if trace else network.links)
         self._channel = Channel(network, survey, radio.air.shadowing_db, radio.seed)
@@ -41,7 +48,8 @@ class PacketMedium(ABC):
         rng = random.Random(radio.seed)
         self._conditions = Conditions(network, radio.air, self._path, rng, capture)
         self._tells_agents = radio.tells_agents
-        self._ledger = Ledger()
+        self._result_bytes = radio.result_bytes
+        self.ledger = Ledger()
         self._traffic = Traffic()
         self._qualities: list[int] = []
         self._untold: defaultdict[tuple[Hop, Outcome], float] = defaultdict(float)
@@ -57,7 +65,7 @@ class PacketMedium(ABC):
         qualities = [math.ceil(_PDR_STEPS * path.pdr) for path in both_ways]
         if (traffic, qualities) != (self._traffic, self._qualities):
             self._catch_up()
-            self._tell_agents()
+            self._tell_agents(by_radio_too=False)
             self._traffic, self._qualities = traffic, qualities
             self._rearrange()
             self._report_in(_FIRST_REPORT_S)
@@ -65,7 +73,16 @@ class PacketMedium(ABC):
 
     def summary(self) -> Json:
         self._catch_up()
-        return self._ledger.summary()
+        airtime = self._world.control.airtime(self._loop.now())
+        return self.ledger.summary() | {"control_airtime": airtime}
+
+    def carries(self, sender: str, receiver: str) -> bool:
+        """At full power, on a quiet channel, in all the tries of the MAC and the driver."""
+        conditions, path = self._conditions, self._path(sender, receiver)
+        radio, air = conditions.network.radio, conditions.settings
+        snr = path.gain * linear(radio.max_power_dbm - air.noise_floor_dbm(radio))
+        lost = 1 - path.pdr * chance_of_no_error(snr, _FRAME_S)
+        return conditions.rng.random() >= lost ** ((1 + MOST_RETRIES) * (1 + air.resends))
 
     @abstractmethod
     def _catch_up(self) -> None:
@@ -79,7 +96,7 @@ class PacketMedium(ABC):
     def _draws_w(self) -> Mapping[str, float]: ...
 
     def _book(self, flow: Flow, tally: Tally, weight: float = 1) -> None:
-        self._ledger.book(flow.app, tally, weight)
+        self.ledger.book(flow.app, tally, weight)
         for key, frames in tally.hops.items():
             self._untold[key] += weight * frames
 
@@ -87,10 +104,14 @@ class PacketMedium(ABC):
         joined = self._world.joins(sender, receiver)
         return self._channel.path(sender, receiver) if joined else NO_PATH
 
+    def _rssi_dbm(self, sender: str, receiver: str) -> float | None:
+        gain = self._channel.path(sender, receiver).gain
+        return self._world.network.radio.max_power_dbm + 10 * math.log10(gain) if gain else None
+
     def _survey_world(self) -> Traffic:
-        bodies = self._world.bodies
+        bodies, sizes = self._world.bodies, self._result_bytes
         flows = [
-            Flow(task.app, task.point, name, task.rate_bps, body.camera_works)
+            Flow(task.app, task.point, name, task.rate_bps, body.camera_works, sizes.get(task.app))
             for name, body in bodies.items()
             for task in body.tasks.values()
         ]
@@ -117,19 +138,24 @@ class PacketMedium(ABC):
             self._report_alarm.set(self._report_s)
             return
         self._catch_up()
-        self._tell_agents()
+        self._tell_agents(by_radio_too=self._prompts_reports_by_radio)
         self._report_in(min(self._silence_s * _REPORTS_THIN_BY, _LONGEST_REPORT_S))
 
-    def _tell_agents(self) -> None:
-        """What their drivers would have told them frame by frame. Fractions wait their turn."""
+    def _tell_agents(self, *, by_radio_too: bool) -> None:
+        """What their drivers would have told them frame by frame. Fractions wait their turn.
+
+        Each reports at once, in place of its next heartbeat. By radio that takes air.
+        """
         for heading in self._traffic.headings:
             hop, counts = (heading.node, heading.peer), {}
             for outcome in _TOLD:
                 counts[outcome], self._untold[hop, outcome] = divmod(self._untold[hop, outcome], 1)
             delivered, failed, blocked, overflow = map(int, counts.values())
-            if emit := self._world.bodies[heading.node].receiver:
+            body = self._world.bodies[heading.node]
+            if emit := body.receiver:
                 if overflow:
                     emit(Dropped("frames_overflow", overflow))
                 if self._tells_agents:
                     emit(Sent(heading.peer, delivered, failed, blocked))
-                emit(Connected())  # it reports now, in place of its next heartbeat
+                if by_radio_too or not body.radio_only:
+                    emit(Connected())

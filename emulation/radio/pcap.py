@@ -14,6 +14,8 @@ _RECORD = struct.Struct("<IIII")
 _DATA = struct.Struct("<HBHHH")
 _ACK = struct.Struct("<HB")
 _DATA_CONTROL = 0x8861  # data, acknowledgement wanted, one PAN, two short addresses
+_WANTS_ACK = 0x0020
+_EVERYONE = 0xFFFF
 _ACK_CONTROL = 0x0002
 _MIRRORED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 
@@ -32,8 +34,12 @@ class Capture:
         self._offset_s = max(scenario_s, self._latest_s)
 
     def data(self, now: float, hop: Hop, sequence: int, payload: bytes) -> None:
+        """A hop from a node to itself is a broadcast."""
         source, destination = (self._addresses[node] for node in hop)
-        self._write(now, _DATA.pack(_DATA_CONTROL, sequence, PAN_ID, destination, source) + payload)
+        control = _DATA_CONTROL
+        if source == destination:
+            control, destination = control & ~_WANTS_ACK, _EVERYONE
+        self._write(now, _DATA.pack(control, sequence, PAN_ID, destination, source) + payload)
 
     def acknowledgement(self, now: float, sequence: int) -> None:
         self._write(now, _ACK.pack(_ACK_CONTROL, sequence))

@@ -65,29 +65,37 @@ class Ether:
         self._on_air: list[Signal] = []
 
     def begin(self, signal: Signal) -> None:
-        now, end_s, receiver = signal.start_s, signal.end_s, signal.receiver
+        now, end_s = signal.start_s, signal.end_s
         for other in self._on_air:
             other.overlaps.append(signal)
         signal.overlaps += self._on_air
         self._on_air.append(signal)
-        if receiver.free_s <= now and signal.mw_at(receiver) > _HOPELESS_SNR * self._noise_mw:
-            receiver.free_s, receiver.taking, signal.taken = end_s, signal, True
+        self.offer(signal)
         for radio in self._audience(signal):
             if radio.sensed_until_s < end_s:  # noqa: PLR1730 - faster than max
                 radio.sensed_until_s = end_s
             if radio.free_s <= now:
                 radio.free_s = end_s
 
+    def offer(self, signal: Signal) -> None:
+        """To its receiver. A broadcast is offered as a copy for each listener, and then begun."""
+        radio = signal.receiver
+        if radio.free_s <= signal.start_s and signal.mw_at(radio) > _HOPELESS_SNR * self._noise_mw:
+            radio.free_s, radio.taking, signal.taken = signal.end_s, signal, True
+
     def end(self, signal: Signal) -> Fate:
-        """A frame that would have been lost in silence too is not called a collision."""
         self._on_air.remove(signal)
         overlaps, signal.overlaps = signal.overlaps, []
+        return self.fate(signal, overlaps)
+
+    def fate(self, signal: Signal, overlaps: list[Signal]) -> Fate:
+        """A frame that would have been lost in silence too is not called a collision."""
         path = signal.sender.paths.get(signal.receiver, NO_PATH)
         snr = signal.power_mw * path.gain / self._noise_mw
         if snr <= _HOPELESS_SNR:
             return "dead_link"
         luck = self._chance()
-        if luck >= path.pdr * _survival(snr, signal.end_s - signal.start_s):
+        if luck >= path.pdr * chance_of_no_error(snr, signal.end_s - signal.start_s):
             return "weak_link"
         if not signal.taken or (overlaps and luck >= path.pdr * self._amid(overlaps, signal)):
             return "collision"
@@ -113,13 +121,13 @@ class Ether:
         for at_s, step_mw in [*steps, (end_s, 0)]:
             to_s = at_s if at_s < end_s else end_s  # noqa: FURB136 - faster than min
             if to_s > from_s:
-                survival *= _survival(wanted_mw / unwanted_mw, to_s - from_s)
+                survival *= chance_of_no_error(wanted_mw / unwanted_mw, to_s - from_s)
                 from_s = to_s
             unwanted_mw += step_mw
         return survival
 
 
-def _survival(sinr: float, seconds: float) -> float:
+def chance_of_no_error(sinr: float, seconds: float) -> float:
     if sinr > _FLAWLESS_SINR:
         return 1
     return math.pow(1 - bit_error_rate(sinr), seconds * BITS_PER_S)

@@ -1,6 +1,7 @@
 """What the packet radio needs beyond the network file."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Annotated, BinaryIO
 
 from common.physics import Dbm, RadioModel
@@ -47,3 +48,5 @@ class PacketRadio:
     tells_agents: bool = True
     """Without their delivery counts, the coordinator never corrects a plan for its links."""
     pcap: BinaryIO | None = None
+    result_bytes: Mapping[str, int] = field(default_factory=dict)
+    """Of the applications whose results are sealed and repaired."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from coordinator.network.survey import Hop
+from node_agent.core.pacing import HEADROOM
 
 Cause = Literal[
     "queue_full", "channel_busy", "collision", "weak_link", "dead_link", "no_route", "no_camera"
@@ -26,11 +27,25 @@ class Tally:
     spent_j: defaultdict[str, float] = field(default_factory=lambda: defaultdict(float))
     transmissions: int = 0
     """Of data frames, retries included."""
+    span_s: float = 0
+    """Where the frames are those of whole results, how long the task takes to produce these."""
+    results: int = 0
+    results_arrived: int = 0
+    parts: int = 0
+    """The frames that these results would have taken with no repair."""
 
     @property
     def frames(self) -> int:
         """Those whose fate is known."""
         return len(self.latencies_s) + self.losses.total()
+
+    @property
+    def whole_share(self) -> float:
+        """Of a task's results in the long run. Repairs that outrun its rate overflow its queue."""
+        if not self.results:
+            return len(self.latencies_s) / self.frames
+        keeps_up = min(1, HEADROOM * self.parts / max(1, self.frames))
+        return keeps_up * self.results_arrived / self.results
 
     def arrive(self, latency_s: float) -> None:
         self.underway -= 1

@@ -11,6 +11,7 @@ from common.loop import Loop
 from common.results import Result
 from emulation.radio.mac import Parcel
 from emulation.radio.tally import Tally
+from node_agent.core.pacing import HEADROOM
 
 _SEQ_WRAPS = 128  # so that it always packs into one byte
 
@@ -23,10 +24,16 @@ class Flow(NamedTuple):
     host: str
     rate_bps: float
     has_camera: bool = True
+    result_bytes: int | None = None
 
     @property
     def frames_per_s(self) -> float:
         return self.rate_bps / 8 / result_frames.FRAME_BYTES
+
+
+def result_period_s(result_bytes: int, rate_bps: float) -> float:
+    """A task leaves as much of its rate for repairs as owners are told to."""
+    return HEADROOM * 8 * result_frames.air_bytes(result_bytes) / rate_bps
 
 
 class Heading(NamedTuple):
@@ -58,14 +65,14 @@ class Source:
         self._loop = loop
         self._rng = rng
         self._emit = emit
-        self._period_s = self._slot_s = math.inf
+        self.period_s = self._slot_s = math.inf
         self._numbers = itertools.count(rng.getrandbits(48))
         self._data_bytes = 8
         self._data_bytes += result_frames.FRAME_BYTES - len(self._frame())
         self.tally = Tally()
 
-    def start(self, longest_period_s: float) -> None:
-        self._period_s = min(1 / self._flow.frames_per_s, longest_period_s)
+    def start(self, span_s: float) -> None:
+        self.period_s = min(1 / self._flow.frames_per_s, span_s / 2)
         self._slot_s = self._loop.now()
         self._schedule()
 
@@ -73,8 +80,8 @@ class Source:
         self._slot_s = math.inf
 
     def _schedule(self) -> None:
-        self._loop.call_at(self._slot_s + self._rng.random() * self._period_s, self._produce)
-        self._slot_s += self._period_s
+        self._loop.call_at(self._slot_s + self._rng.random() * self.period_s, self._produce)
+        self._slot_s += self.period_s
 
     def _produce(self) -> None:
         if self._slot_s == math.inf:

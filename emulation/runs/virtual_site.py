@@ -8,12 +8,13 @@ from typing import Any
 
 from common import bundles
 from common.loop import Loop
-from common.mesh.keys import link_key_of
+from common.mesh.keys import KEY_BYTES, RadioLogin, link_key_of
 from common.schema import Json
 from common.topics import Topics
 from common.transport import Transport
 from coordinator.core.settings import Settings
 from coordinator.core.site_state import SiteState
+from coordinator.network.model import Network
 from coordinator.server.service import CoordinatorService, Planner, Surroundings
 from coordinator.server.store import Store
 from emulation.radio.fluid import FluidMedium
@@ -56,6 +57,8 @@ class Stage:
     boot_prefix: str = ""
     """Tells this run's boots from those in a broker's retained messages."""
     sleep_s: float | None = None
+    suspends: bool = False
+    """Radio-only nodes sleep between windows, if that saves them anything."""
     date: Callable[[], float] | None = None
     entropy: Callable[[int], bytes] = os.urandom
     own_loop: Callable[[str], Loop] | None = None
@@ -79,6 +82,10 @@ class VirtualSite:
         self._agents: dict[str, AgentService] = {}
         self.world = World(settings.network, stage.loop, stage.medium, stage.sky)
         self.world.on_flat, self.world.on_recharged = self.power_off, self.power_on
+        for name, body in self.world.bodies.items():
+            body.radio_only = name in settings.radio_logins
+            saves = stage.suspends and body.node.sleep_w < body.node.idle_w
+            body.sleeps = body.radio_only and saves
         self.on_event: Callable[[Json], object] = lambda _: None
         self.coordinator = self._new_coordinator()
 
@@ -100,8 +107,10 @@ class VirtualSite:
         login = settings.radio_logins.get(node)
         link_key = link_key_of(bytes(settings.key), settings.link_generation)
         mesh_keys, seed = MeshKeys(login, link_key) if login else None, stage.entropy(32)
-        identity = Identity(node, boot, keys, settings.timing, stage.sleep_s, "", mesh_keys, seed)
-        hardware = stage.hardware_for(self.world, self.world.bodies[node])
+        body, timing = self.world.bodies[node], settings.timing
+        sleep_s = timing.window_period_s if body.sleeps else stage.sleep_s
+        identity = Identity(node, boot, keys, timing, sleep_s, "", mesh_keys, seed)
+        hardware = stage.hardware_for(self.world, body)
         client_id = stage.topics.agent_id(node)
         transport = None if login else self.outages.subject(stage.connect.node(client_id))
         loop = stage.own_loop(node) if stage.own_loop else stage.loop
@@ -134,8 +143,8 @@ class VirtualSite:
                 self.power_on(node)
             case "battery-drop":
                 self.world.bodies[node].battery.set_level(fault.energy_j or 0)
-                if node in self._agents:  # it reports now, in place of its next heartbeat
-                    self._agents[node].emit(Connected())
+                if node in self._agents and not self.world.bodies[node].radio_only:
+                    self._agents[node].emit(Connected())  # in place of its next heartbeat
             case "camera-fail":
                 self.world.break_camera(node)
             case "link-down" | "link-up":
@@ -158,3 +167,9 @@ class VirtualSite:
         service = CoordinatorService(self._settings, around)
         service.on_event = lambda record: self.on_event(record)  # noqa: PLW0108 - it is set later
         return service
+
+
+def radio_logins(network: Network, entropy: Callable[[int], bytes]) -> dict[str, RadioLogin]:
+    """With these, only sinks have a path to the broker."""
+    names = (node.id for node in network.nodes if not node.sink)
+    return {name: RadioLogin(number, entropy(KEY_BYTES)) for number, name in enumerate(names, 1)}

@@ -8,6 +8,7 @@ from typing import Annotated, TypeVar
 
 from common import files
 from common.errors import InputError, suggest
+from common.results import MAX_RESULT_BYTES
 from common.schema import Json, between, plain, require_unique
 from coordinator.network.files import parse_network
 from coordinator.network.model import Network
@@ -23,6 +24,8 @@ class Arrival(App):
     """An application, and when it asks to run."""
 
     arrival_s: Annotated[float, between(0, 10**9)]
+    result_bytes: Annotated[int, between(1, MAX_RESULT_BYTES)] | None = None
+    """The packet radio then plays results of this size, sealed and repaired."""
 
     @property
     def app(self) -> App:
@@ -58,6 +61,10 @@ class Scenario(Network):
     @property
     def network(self) -> Network:
         return _narrowed(self, Network)
+
+    @property
+    def result_bytes(self) -> dict[str, int]:
+        return {app.id: app.result_bytes for app in self.apps if app.result_bytes}
 
 
 def load_scenario(path: Path) -> Scenario:

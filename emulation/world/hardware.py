@@ -1,11 +1,12 @@
 """Virtual hardware: what an agent switches, as changes to its body in the world."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 from common import abilities
 from common.messages import Route, Task
 from emulation.world.world import BROKEN_CAMERA, Body, World
-from node_agent.core.events import CameraState
+from node_agent.core.events import CameraState, Woke
 from node_agent.hardware import Emit, Hardware, Runner
 
 _ABILITIES = frozenset({abilities.TASK_API, abilities.NUMPY, abilities.PILLOW, abilities.VIEW})
@@ -30,11 +31,42 @@ class VirtualRadio:
         self._world.changed()
 
     def send(self, frame: bytes) -> None:
-        self._world.transmit(self._body, frame)
+        self._world.medium.send(self._body, frame)
 
     def close(self) -> None:
         self._body.receiver = None
         self.aim(None)
+
+
+class VirtualMeshRadio(VirtualRadio):
+    """A `MeshRadio` as well."""
+
+    def send_to(self, address: str | None, frame: bytes) -> None:
+        self._world.control.note(self._body.node.id, address, frame)
+        self._world.medium.send_to(self._body, address, frame)
+
+    def greet(self, addresses: Sequence[str]) -> None:
+        """It can broadcast."""
+
+
+class VirtualSleeper:
+    """Its radio goes on acknowledging frames, as an XBee does."""
+
+    def __init__(self, world: World, body: Body) -> None:
+        self._world = world
+        self._body = body
+        world.set_suspended(body, suspended=False)
+
+    def suspend(self, seconds: float, emit: Emit) -> None:
+        world, body, ear = self._world, self._body, self._body.receiver
+
+        def wake() -> None:
+            if body.receiver is ear:  # or it has been switched off meanwhile
+                world.set_suspended(body, suspended=False)
+                emit(Woke())
+
+        world.set_suspended(body, suspended=True)
+        world.loop.call_at(world.loop.now() + seconds, wake)
 
 
 class VirtualRunner:
@@ -102,3 +134,10 @@ def modelled_hardware(world: World, body: Body) -> Hardware:
         cache=MemoryCache(),
         abilities=_ABILITIES,
     )
+
+
+def meshed_hardware(world: World, body: Body) -> Hardware:
+    """The same, with a radio that carries the mesh."""
+    sleeper = VirtualSleeper(world, body) if body.sleeps else None
+    radio = VirtualMeshRadio(world, body)
+    return replace(modelled_hardware(world, body), radio=radio, sleeper=sleeper)

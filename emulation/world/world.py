@@ -14,8 +14,9 @@ from common.messages import Route, Task
 from common.schema import Json
 from coordinator.network.model import Network, Node
 from emulation.world.battery import VirtualBattery
+from emulation.world.control_meter import ControlMeter
 from emulation.world.weather.sky import Sky
-from node_agent.core.events import CameraState, Heard
+from node_agent.core.events import CameraState
 from node_agent.hardware import Emit
 
 BROKEN_CAMERA = "the camera gives no frames"
@@ -38,6 +39,9 @@ class Body:
     camera_on: bool = False
     link_works: bool = True
     """What a fluid last told its agent of its next hop."""
+    radio_only: bool = False
+    sleeps: bool = False
+    """It suspends between the mesh's windows, while it has no work."""
 
     @property
     def next_hop(self) -> str | None:
@@ -50,8 +54,11 @@ class Medium(Protocol):
     def flow(self) -> Mapping[str, float]:
         """Take in the world as it now is, and give the watts that each node's radio draws."""
 
-    def carries(self, sender: Body, receiver: Body) -> bool:
-        """Whether one real frame gets across."""
+    def send(self, sender: Body, frame: bytes) -> None:
+        """Carry a real frame to the sender's next hop."""
+
+    def send_to(self, sender: Body, address: str | None, frame: bytes) -> None:
+        """As a `MeshRadio` does. A node's address is its id."""
 
     def summary(self) -> Json:
         """The run so far, with at least its `delivery_ratio`."""
@@ -73,12 +80,13 @@ class World:
             node.id: Body(node, VirtualBattery(node, network.costs, loop, self.changed, sky))
             for node in network.nodes
         }
+        self.control = ControlMeter(network, {n: body.battery for n, body in self.bodies.items()})
         self.on_flat: Callable[[str], object] = lambda _: None
         self.on_recharged: Callable[[str], object] = lambda _: None
         self._ran_s, self._running, self._counted_s = 0.0, 0, loop.now()
         self.cut_short: set[str] = set()
         """Applications that lost a host or a relay to a flat battery."""
-        self._broken_links: set[frozenset[str]] = set()
+        self.broken_links: set[frozenset[str]] = set()
         self._stale = False
         self._flat_alarm = Alarm(loop, self._refresh)
         self.medium = medium(self)
@@ -115,19 +123,18 @@ class World:
         self.changed()
 
     def set_link(self, node: str, peer: str, *, up: bool) -> None:
-        change = self._broken_links.discard if up else self._broken_links.add
+        change = self.broken_links.discard if up else self.broken_links.add
         change(frozenset((node, peer)))
         self.changed()
 
-    def transmit(self, sender: Body, frame: bytes) -> None:
-        """Carry a real frame. Its energy is already counted in the flow."""
-        peer = self.receiver_for(sender)
-        if peer and (emit := peer.receiver) and self.medium.carries(sender, peer):
-            self.loop.call_soon(lambda: emit(Heard(frame)))
+    def set_suspended(self, body: Body, *, suspended: bool) -> None:
+        """No flow depends on it, so none is worked out again."""
+        body.battery.set_suspended(suspended=suspended)
+        self._flat_alarm.set(body.battery.flat_s)
 
     def joins(self, sender: str, receiver: str) -> bool:
         """Whether no fault keeps the one from reaching the other."""
-        broken = frozenset((sender, receiver)) in self._broken_links
+        broken = frozenset((sender, receiver)) in self.broken_links
         return not broken and self.bodies[receiver].powered
 
     def receiver_for(self, sender: Body) -> Body | None:

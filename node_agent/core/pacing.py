@@ -11,7 +11,8 @@ from common.timing import Timing
 from node_agent.core.carriers import PlainCarrier, SealedCarrier, Waiting
 
 BACKLOG_BYTES = 64 * 1024
-_HEADROOM = 1.1
+HEADROOM = 1.1
+"""An owner is told to declare this much more than a task produces."""
 
 
 class Pacer:
@@ -111,7 +112,7 @@ class Pacer:
     def _fall_behind(self, now: float) -> None:
         """The rate that would have carried all that was offered since the queue was last empty."""
         span_s = max(now - self._busy_since_s, self._timing.wall_second_s)
-        needed_bps = _rounded_up(_HEADROOM * 8 * self._offered_bytes / span_s)
+        needed_bps = _rounded_up(HEADROOM * 8 * self._offered_bytes / span_s)
         lately_bps = self._needed_bps if now < self._late_until_s else 0
         self._needed_bps = max(needed_bps, lately_bps)
         self._late_until_s = now + self._timing.stall_s

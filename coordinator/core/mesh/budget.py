@@ -12,7 +12,7 @@ CONTROL_SHARE = 0.04
 LONGEST_FETCH_S = 300
 
 _HEARTBEATS_SHARE = 0.025
-_HEARTBEAT_BITS = 8 * 85
+HEARTBEAT_BITS = 8 * 85
 # On the paper's networks, a round of reports from n nodes with g gateways puts about 4.6 n / g
 # frames on the air at the busiest place, and about half of the nodes have work.
 _FRAMES_A_NODE = 4.6 * 0.6
@@ -49,7 +49,7 @@ class ControlBudget:
         return CONTROL_SHARE * self.bandwidth_bps * self.joules_per_bit
 
     def heartbeat_s(self, timing: Timing, *, busy: bool) -> float:
-        round_s = self.heartbeat_frames * _HEARTBEAT_BITS / self.bandwidth_bps
+        round_s = self.heartbeat_frames * HEARTBEAT_BITS / self.bandwidth_bps
         least_s = round_s / _HEARTBEATS_SHARE * timing.wall_second_s
         return round(max(timing.radio_heartbeat_s, least_s), 2) * (1 if busy else _IDLE_STRETCH)
 
