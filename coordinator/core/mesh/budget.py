@@ -34,7 +34,7 @@ class ControlBudget:
         rates_bps = [node.bandwidth_bps for node in network.nodes if node.id in radio_only]
         gateways, radio = max(1, len(network.nodes) - len(rates_bps)), network.radio
         return cls(
-            bandwidth_bps=min(rates_bps, default=1),
+            bandwidth_bps=min(rates_bps or [node.bandwidth_bps for node in network.nodes] or [1]),
             heartbeat_frames=_FRAMES_A_NODE * len(rates_bps) / gateways,
             joules_per_bit=radio.send_j_per_bit(radio.range_m) + radio.rx_j_per_bit,
         )

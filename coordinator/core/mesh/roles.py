@@ -24,10 +24,9 @@ class MeshRoles:
         self._dice = dice
         self._timing = settings.timing
         self._seals = settings.real_tasks
-        batteries = {node.id for node in settings.network.nodes if not node.sink}
-        self.logins = {
-            name: each for name, each in settings.radio_logins.items() if name in batteries
-        }
+        sinks = {node.id for node in settings.network.nodes if node.sink}
+        self.logins = {n: each for n, each in settings.radio_logins.items() if n not in sinks}
+        """With those of nodes that have left the network, which must still be told to stop."""
         self.names = {login.number: name for name, login in self.logins.items()}
         self.link_key = link_key_of(bytes(settings.key), settings.link_generation)
         self.budget = ControlBudget.of(settings.network, self.logins)

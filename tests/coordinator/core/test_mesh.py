@@ -232,3 +232,13 @@ def test_a_long_fetch_gets_its_time_and_holds_up_no_repair(tmp_path):
     bench.until(lambda: bench.running().get("right") == ["x"], 20)
     assert bench.app("big")["state"] == "queued"
     assert bench.until(lambda: bench.app("big")["state"] == "running", 150) > 60
+
+
+@pytest.mark.parametrize("wired", [(), ("a", "b")])
+def test_a_node_that_is_deleted_from_the_network_is_told_to_stop(wired):
+    network = chain(**SLOW)
+    bench = running(network, (90, 0), wired=wired)
+    bench.site.restart_coordinator(network=replace(network, nodes=network.nodes[:3]))
+    bench.until(lambda: not bench.running(), 60)
+    assert not bench.bodies["c"].camera_on
+    assert [each["node"] for each in bench.happened("node-released")] == ["c"]
