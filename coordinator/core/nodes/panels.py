@@ -15,12 +15,14 @@ from coordinator.planning.sunlight.balance import LAST_CALL_S, Balance, Timeline
 from coordinator.planning.sunlight.harvest import Harvest
 
 _NO_ORIGIN = "the network file has no origin, so the sun's path is unknown"
-_NO_METER = "no meter is working, so nothing shows what it gives"
+_NO_METER = "no meter is working, or its node.toml is from before the panel was added"
 NEARLY_FULL = 0.98
 """A charger tapers off before the battery is quite full."""
 _FULL = 0.995
 _SUDDEN_SHARE = 0.01
 _FRESH_S = 900
+# One bad reading must not turn a panel into a plain battery, and so suspend its work.
+_METER_GRACE_S = HOUR_S
 _RETRY_S = 12 * HOUR_S
 _SOONEST_CHECK_S, _LATEST_CHECK_S = HOUR_S, 6 * HOUR_S
 
@@ -35,6 +37,7 @@ class Panels:
             for node in settings.network.nodes
             if node.has_panel and origin
         }
+        self._metered_s: dict[str, float] = {}
         self.holds_s = math.inf
         """How far ahead the plan in force was found to hold."""
         self.retry_s = math.inf
@@ -56,8 +59,8 @@ class Panels:
         """Why this node's panel counts for nothing, if so."""
         if member.node.id not in self.sunshine:
             return _NO_ORIGIN
-        report = member.report
-        return _NO_METER if report and (report.estimated or report.energy_j is None) else ""
+        unmetered_s = member.heard_s - self._metered_s.get(member.node.id, -math.inf)
+        return _NO_METER if member.report and unmetered_s > _METER_GRACE_S else ""
 
     def harvest(self, member: Member, date_s: float) -> Harvest | None:
         name = member.node.id
@@ -86,11 +89,14 @@ class Panels:
         if not member.node.has_panel:
             return 0
         sunshine, last, node = self.sunshine.get(member.node.id), member.report, member.node
-        if not (sunshine and last and now > member.heard_s) or member.swap or self.fault(member):
+        if report.estimated or report.energy_j is None:
+            return None
+        self._metered_s[node.id] = now
+        if not (sunshine and last and now > member.heard_s) or member.swap or last.estimated:
             return None
         # Of a node that was away, only one that ran flat tells anything: those days were dark.
         rebooted = report.boot != last.boot
-        if report.estimated or report.energy_j is None or (rebooted and not member.ran_flat):
+        if rebooted and not member.ran_flat:
             return None
         from_s, to_s = member.heard_s + offset_s, now + offset_s
         metered_j = None if rebooted else _charged_j(last, report)
