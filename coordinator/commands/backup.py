@@ -40,6 +40,12 @@ def restore(args: argparse.Namespace) -> None:
         warn(f"these logins had been revoked, and work again: {some_of(done.revived)}.")
     if done.dropped:
         warn(f"these logins were made later, and are gone: {some_of(done.dropped)}.")
+    if done.has_older_link_key:
+        warn(
+            "the link key had been replaced, and the old one is back. Radio-only boards with the "
+            "newer one are cut off. To keep it, copy link_generation from the accounts.json that "
+            "was set aside into the restored one, and run `vsn broker`."
+        )
     options.say(
         "Applications admitted since then will stop, and those cancelled since will run again.\n"
         f"If the broker is no longer at {site.broker}, run `vsn broker URL`. Then "

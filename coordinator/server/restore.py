@@ -19,7 +19,7 @@ from coordinator.server.store import read_memory
 from coordinator.server.store_lock import sole_use
 from coordinator.site import access, mosquitto
 from coordinator.site import folder as sites
-from coordinator.site.accounts import Account, Accounts
+from coordinator.site.accounts import Accounts
 from coordinator.site.folder import Site
 from coordinator.site.handouts import Handouts
 from coordinator.site.locking import locked
@@ -39,6 +39,7 @@ class Restored:
     """Logins that had been revoked since the backup."""
     dropped: list[str]
     """Logins that had been made since."""
+    has_older_link_key: bool
 
 
 def restore(backup: Path, folder: Path) -> Restored:
@@ -53,12 +54,14 @@ def restore(backup: Path, folder: Path) -> Restored:
         ):
             new = _unpack(packed, Path(scratch))
             _require_same_site(folder, new)
-            before, after = _accounts_in(folder), new.accounts().accounts
+            was, now = _accounts_in(folder), new.accounts()
             aside = _exchange(folder, new.folder)
             _settle(Site.open(folder))
+    before, after = was.accounts, now.accounts
+    older_key = (now.link_generation or 0) < (was.link_generation or 0)
     revived = [each.username for each in set(after) - set(before)] if before else []
     dropped = [each.username for each in set(before) - set(after)]
-    return Restored(manifest.made_s, aside, sorted(revived), sorted(dropped))
+    return Restored(manifest.made_s, aside, sorted(revived), sorted(dropped), older_key)
 
 
 def _opened(backup: Path) -> zipfile.ZipFile:
@@ -130,11 +133,11 @@ def _intact() -> Iterator[None]:
         raise InputError(f"the backup is damaged ({error})", "Use another copy.") from None
 
 
-def _accounts_in(folder: Path) -> tuple[Account, ...]:
+def _accounts_in(folder: Path) -> Accounts:
     try:
-        return files.load(Accounts, folder / sites.ACCOUNTS_FILE).accounts
+        return files.load(Accounts, folder / sites.ACCOUNTS_FILE)
     except InputError:
-        return ()
+        return Accounts()
 
 
 def _exchange(folder: Path, scratch: Path) -> Path | None:

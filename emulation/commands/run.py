@@ -63,7 +63,10 @@ def play(
             if events is not None:
                 events.append(record)
 
-        summary = run_scenario(scenario, rules, listener, radio, sky, history=history)
+        by_radio = args.control == "radio"
+        summary = run_scenario(
+            scenario, rules, listener, radio, sky, history=history, by_radio=by_radio
+        )
     if args.plot and events and history:
         from emulation.experiments.run_plot import run_figure  # noqa: PLC0415 - and so is Matplotlib
 

@@ -21,6 +21,7 @@ _COLOURS = {
     "failed": "red",
     "lossy": "yellow",
 }
+_SHARES = ("delivery_ratio", "served_share", "results_whole", "control_airtime")
 _WORST_SHOWN = 10
 _RESULT_EVERY_S = 2
 _PROGRESS_EVERY_S = 10
@@ -107,7 +108,9 @@ def summary_text(summary: Json) -> str:
         if isinstance(value, dict):
             return ", ".join(f"{n:,} {name}" for name, n in value.items() if n) or "none"
         if isinstance(value, int | float):
-            return f"{round(value, 4 if key in ('delivery_ratio', 'served_share') else 3):,}"
+            return f"{round(value, 4 if key in _SHARES else 3):,}"
+        if isinstance(value, list):
+            return ", ".join(value)
         return "none" if value is None else str(value)
 
     lines = [f"{k:<21}{shown(k, value)}" for k, value in summary.items() if k != "applications"]

@@ -106,7 +106,10 @@ def up(args: argparse.Namespace) -> None:
         welcome = f"{_welcome(scenario, folder, site.broker, args.speed)}Dashboard: {address}\n"
         audience = Audience(lambda: commentary.say(welcome), on_event, commentary.result, truth)
         testbed = Testbed(scenario, site, args.speed, audience, sky)
-        summary = testbed.play(bundles, radio, exit_when_done=args.exit_when_done)
+        by_radio = args.control == "radio"
+        summary = testbed.play(
+            bundles, radio, exit_when_done=args.exit_when_done, by_radio=by_radio
+        )
     playing.print_summary(args, summary)
 
 

@@ -9,7 +9,7 @@ from nacl.signing import SigningKey
 
 from common.loop import Loop
 from common.schema import Json
-from common.timing import INSTANT_S, Timing
+from common.timing import Timing
 from common.topics import Topics
 from coordinator.client import packing
 from coordinator.core.events import Solved
@@ -19,12 +19,13 @@ from coordinator.planning.problem import Problem
 from coordinator.planning.rules import Rules
 from coordinator.server.solver_process import SolverProcess
 from coordinator.server.store import Store
-from emulation.radio.media import medium_for
 from emulation.radio.settings import PacketRadio
 from emulation.runs.bus import Bus
+from emulation.runs.close_watch import watch_closely
 from emulation.runs.history import BatteryHistory
+from emulation.runs.mesh_play import MeshPlay
 from emulation.runs.playback import Listener, Playback
-from emulation.runs.virtual_site import Connections, Stage, VirtualSite
+from emulation.runs.virtual_site import Connections, Stage
 from emulation.scenarios.scenario import Scenario
 from emulation.world.clocks import VirtualLoop
 from emulation.world.hardware import modelled_hardware
@@ -61,7 +62,7 @@ class InstantPlanner:
         self._loop.call_soon(lambda: done(solved))
 
 
-def run_scenario(
+def run_scenario(  # noqa: PLR0913
     scenario: Scenario,
     rules: Rules,
     listener: Listener = lambda _: None,
@@ -69,35 +70,37 @@ def run_scenario(
     sky: Sky | None = None,
     *,
     history: BatteryHistory | None = None,
+    by_radio: bool = False,
 ) -> Json:
     """Give the listener each event of the run log, and return the summary.
 
-    Without `radio`, the medium is the fluid.
+    Without `radio`, the medium is the fluid. With `by_radio`, control has no other path.
     """
     gc.set_threshold(_ALLOCATIONS_A_COLLECTION)
-    key = SigningKey.generate()
+    key = SigningKey(bytes(32))  # on the air, even a signature bears on what happens
     loop = VirtualLoop()
     planner = InstantPlanner(loop, apart=rules.policy_code is not None)
     restarts = any(fault.kind == "coordinator-restart" for fault in scenario.faults)
     store = Store() if restarts else None
-    medium = medium_for(radio, lambda play: loop.call_at(loop.now() + INSTANT_S, play))
     connect = Connections.through(Bus(loop))
-    stage = Stage(
-        loop, Topics("run"), connect, planner, modelled_hardware, store, medium=medium, sky=sky
-    )
+    stage = Stage(loop, Topics("run"), connect, planner, modelled_hardware, store, sky=sky)
     settings = Settings(
         scenario.network, key, rules, TIMING, real_tasks=False, throttled=False, stored=restarts
     )
-    site = VirtualSite(settings, stage)
+    mesh = MeshPlay(scenario, radio, by_radio=by_radio)
+    site = mesh.site(settings, stage)
     bundle = packing.pack(packing.locate("example:motion"), key)
     playback = Playback(scenario, [bundle], site, listener)
     playback.open()
     site.start()
+    if sky:
+        watch_closely(site.world, sky.start_s)
     if history:
         history.follow(site.world, scenario)
     with contextlib.closing(planner):
         loop.run_while(lambda: not playback.done)
-    summary = playback.summary()
+    counted = mesh.finish()
+    summary = playback.summary() | counted
     if history:
         history.sample(site.world)
     listener({"format": 1, "t": loop.now(), "event": "end", "energy_j": site.world.energies_j()})

@@ -17,6 +17,8 @@ from emulation.scenarios.faults import Fault
 from emulation.scenarios.scenario import Scenario
 
 OWNER = "scenario"
+_LONGEST_JOIN_S = 60
+"""A node may have no way to a sink by radio."""
 
 Listener = Callable[[Json], object]
 
@@ -44,6 +46,8 @@ class Playback:
         self._counts: Counter[str] = Counter()
         self._policy_errors: Json = {}
         self._hours = TaskHours(site)
+        self._by_radio = any(body.radio_only for body in site.world.bodies.values())
+        self._joined_s = 0.0
         self.started = False
         self.on_start: Callable[[], object] = lambda: None
         site.on_event = self._on_event
@@ -60,12 +64,15 @@ class Playback:
             self._topics.reply(OWNER, ANY): self._on_reply,
         }
         self._transport.open(Endpoint(handlers, self._submit_first))
+        if self._by_radio:
+            self._loop.call_at(_LONGEST_JOIN_S, self._start)
 
     def close(self) -> None:
         self._transport.close()
 
     def summary(self) -> Json:
         counts, world = self._counts, self._site.world
+        joining = {"joined_s": self._joined_s, "never_joined": sorted(self._awaited) or None}
         return {
             "offered": counts["admit"] + counts["reject"],
             "admitted": counts["admit"],
@@ -78,6 +85,7 @@ class Playback:
             "moves": counts["moves"],
             "activations": counts["activations"],
             **world.medium.summary(),
+            **(joining if self._by_radio else {}),
             "rejections": self._tally("reason"),
             "statuses": self._tally("status"),
             "energy_left_j": sum(world.energies_j().values()),
@@ -91,8 +99,10 @@ class Playback:
 
     def _on_event(self, record: Json) -> None:
         event = record["event"]
+        if event == "node-online" and record["node"] in self._awaited:
+            self._awaited.remove(record["node"])
+            self._joined_s = self._loop.now()
         if event == "node-online" and not self.started:
-            self._awaited.discard(record["node"])
             if not self._awaited:
                 self._start()
             return
@@ -124,6 +134,8 @@ class Playback:
         self._submit_first()
 
     def _start(self) -> None:
+        if self.started:
+            return
         self.started = True
         for fault in self._scenario.faults:
             self._loop.call_at(fault.t_s, partial(self._inject, fault))

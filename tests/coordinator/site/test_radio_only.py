@@ -131,7 +131,7 @@ def test_each_key_is_replaced_alone(site):
 
 
 @from_a_layout
-def test_a_restore_brings_the_keys_back_and_no_link_key_is_issued_twice(site, tmp_path):
+def test_a_restore_brings_the_keys_back_and_no_link_key_is_issued_twice(site, tmp_path, capsys):
     vsn("node rekey --link-key --force")
     saved = keys_of(site, "far")
     vsn(f"backup {tmp_path}/site.zip")
@@ -139,6 +139,7 @@ def test_a_restore_brings_the_keys_back_and_no_link_key_is_issued_twice(site, tm
     later = keys_of(site, "far")
     vsn(f"restore {tmp_path}/site.zip")
     assert keys_of(site, "far") == saved
+    assert "the old one is back" in capsys.readouterr().err
     vsn("node rekey --link-key --force")
     assert keys_of(site, "far").link_key not in (saved.link_key, later.link_key)
 

@@ -177,7 +177,7 @@ def test_each_horizon_is_a_run_and_all_share_one_baseline(workers, capsys):
         ("--seeds 9-1", "Write 1-20"),
         ("--policies mixd", "Did you mean 'mixed'"),
         ("--move-costs 1,nan", "not a cost"),
-        ("--workers 0", "above 0"),
+        ("--workers 0", "from 1 to"),
         ("--nodes 0", "--nodes: 0 is not allowed"),
         ("--loads 1e-9", "Raise the load"),
         ("--horizons 200h", "reads a horizon"),
