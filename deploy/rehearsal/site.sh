@@ -2,10 +2,12 @@
 # A site on loopback in the current folder, for one-release. Its sink runs natively, and is too far
 # from the board's test point to watch it.
 
+: "${root:?must name the armhf root}"
+
 free_port() {
     python3 -c 'import socket; print(socket.create_server(("127.0.0.1", 0)).getsockname()[1])'
 }
-broker_port=$(free_port) sink_port=$(free_port) board_port=$(free_port)
+broker_port=$(free_port) sink_port=$(free_port) board_port=$(free_port) relay_port=$(free_port)
 
 # hardware UDP_PORT
 hardware() {
@@ -32,11 +34,26 @@ start_site() {
     vsn node calibrate --site site board --marks marks.csv --size 160x120
     mosquitto -c site/broker/mosquitto.conf &>broker.log &
     vsn coordinator --site site &>coordinator.log &
+    start_natively sink "$sink_port"
+}
 
-    mkdir sink
-    cp site/nodes/sink.toml sink/node.toml
-    { echo 'state_dir = "sink/state"' && hardware "$sink_port"; } >sink/agent.toml
-    vsn-agent run --config sink/agent.toml &>sink.log &
+# start_natively NODE UDP_PORT
+start_natively() {
+    mkdir "$1"
+    cp "site/nodes/$1.toml" "$1/node.toml"
+    { echo "state_dir = '$1/state'" && hardware "$2"; } >"$1/agent.toml"
+    vsn-agent run --config "$1/agent.toml" &>"$1.log" &
+}
+
+# The board moves out of the sink's range, to where it alone sees 85,0.
+put_board_behind_a_relay() {
+    vsn node add --site site relay --at 25,0 --address "127.0.0.1:$relay_port" --radio-only
+    vsn node add --site site board --at 50,0 --radio-only
+    start_natively relay "$relay_port"
+}
+
+install_node_file() {
+    install -m 640 -g "$(in_root id -g vsn-agent)" site/nodes/board.toml "$root/etc/vsn/node.toml"
 }
 
 as_agent() {
@@ -56,10 +73,10 @@ stop_board() {
 
 # deliver EXAMPLE [POINT]: the board fetches and runs it, and three results come by the sink.
 deliver() {
-    local app tries
-    # The coordinator refuses until it has heard from both nodes.
-    for tries in {1..20}; do
-        app=$1-$tries
+    local app
+    # The coordinator refuses until it has heard from the nodes.
+    for _ in {1..20}; do
+        app=$1-$SECONDS
         vsn submit --site site "example:$1" --id "$app" --point "${2-55,0}" && break
         sleep 3
     done
