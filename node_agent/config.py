@@ -25,6 +25,7 @@ class BatteryConfig:
     capacity_j: Positive = 32_400
     idle_w: NonNegative = 0
     sleep_w: NonNegative = 0
+    panel_w: NonNegative = 0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -148,6 +149,8 @@ def _with_remarks(config: AgentConfig, text: str) -> AgentConfig:
         config = replace(config, address=address[1])
     if bandwidth := re.search(r"(?m)^# bandwidth_bps: (\d+)$", text):
         config = replace(config, bandwidth_bps=float(bandwidth[1]))
+    if panel := re.search(r"(?m)^# panel_w: (\d+(\.\d+)?)$", text):
+        config = replace(config, battery=replace(config.battery, panel_w=float(panel[1])))
     return config
 
 

@@ -30,6 +30,9 @@ _OPTIONS = {
     "address": _Option("--address", "its radio's: an XBee's in hex, or an IP address", str, "A"),
     "sink": _Option("--sink", "it has mains power and publishes results", None),
     "energy_j": _Option("--energy-j", "the battery's capacity: joules, or such as 100Wh", energy_j),
+    "capacity_j": _Option(
+        "--capacity-j", "the same, if --energy-j is only its first charge", positive_energy_j
+    ),
     "reserve_j": _Option("--reserve-j", "what no plan may spend", energy_j),
     "idle_w": _Option("--idle-w", "the draw while active, before any task"),
     "sleep_w": _Option("--sleep-w", "the draw while inactive"),
@@ -37,6 +40,14 @@ _OPTIONS = {
     "sensing_range_m": _Option("--sensing-range-m", "how far its camera sees"),
     "heading_deg": _Option("--heading", "where its camera faces, clockwise from +y", float, "DEG"),
     "fov_deg": _Option("--fov", "how wide its camera sees", float, "DEG"),
+    "panel_w": _Option("--panel-w", "its solar panel's rating, or 0 for none", float, "W"),
+    "panel_tilt_deg": _Option("--panel-tilt-deg", "from level (default: 0)", float, "DEG"),
+    "panel_azimuth_deg": _Option(
+        "--panel-azimuth-deg", "clockwise from north (default: to the equator)", float, "DEG"
+    ),
+    "charge_min_c": _Option(
+        "--charge-min-c", "its battery takes no charge in colder air", float, "C"
+    ),
 }
 
 
@@ -166,14 +177,17 @@ def _describe(node: Node, origin: geo.Origin | None, switches: Json) -> str:
     """Every key as it is stored, with what it comes to in everyday units."""
     stored = plain(node, with_defaults=True) | switches
     notes = {"energy_j": f"{node.energy_j / 3600:,.4g} Wh"}
+    notes["capacity_j"] = f"{node.full_j / 3600:,.4g} Wh"
     if origin:
         notes["y"] = "{:.7f},{:.7f}".format(*geo.to_degrees(origin, node.x, node.y))
     if (lasts_s := advice.lasts_s(node)) is not None:
         notes["idle_w"] = f"{lasts_s / 3600:,.1f} h on its battery, before any task"
+        notes["idle_w"] += " and with no sun" * node.has_panel
+    width = max(16, *(len(key) + 1 for key in stored))
     lines = [f"Stored {stored.pop('id')}:"]
     for key, value in stored.items():
         note = f" ({notes[key]})" if key in notes else ""
-        lines.append(f"  {key:<16}{'calibrated' if key == 'view' else _shown(value)}{note}")
+        lines.append(f"  {key:<{width}}{'calibrated' if key == 'view' else _shown(value)}{note}")
     return "\n".join(lines)
 
 

@@ -4,6 +4,7 @@ from collections.abc import Collection, Sequence
 
 from common.warning import some_of
 from coordinator.network.model import Network, Node
+from coordinator.site import panel_advice
 from coordinator.site.margin import advised_margin
 
 _DAY_S = 86_400
@@ -13,7 +14,7 @@ def lasts_s(node: Node) -> float | None:
     """How long its battery holds while it is active, before any task. None if there is no end."""
     if node.sink or not node.idle_w:
         return None
-    return max(0, node.energy_j - node.reserve_j) / node.idle_w
+    return max(0, (node.full_j if node.has_panel else node.energy_j) - node.reserve_j) / node.idle_w
 
 
 def doubts(network: Network, nodes: Sequence[Node], margin: float) -> list[str]:
@@ -34,6 +35,7 @@ def doubts(network: Network, nodes: Sequence[Node], margin: float) -> list[str]:
             f"{min(short.values()) / 3600:.2g} h above its reserve, before any task. "
             "--energy-j is in joules unless it has a unit, as in 100Wh."
         )
+    told += panel_advice.doubts(network, nodes)
     if nameless := [node.id for node in nodes if not node.address]:
         told.append(f"no other node can send to {some_of(nameless)} until you give its --address.")
     fastest_bps = max((node.bandwidth_bps for node in nodes), default=1)

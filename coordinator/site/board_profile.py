@@ -19,10 +19,10 @@ class BoardProfile:
     bandwidth_bps: Positive = 40_000
 
     def fields(self, given: Json) -> Json:
-        energy_j = given.get("energy_j", self.energy_j)
+        energy_j = given.get("energy_j", given.get("capacity_j") or self.energy_j)
         assumed = {
             "energy_j": energy_j,
-            "reserve_j": self.reserve_share * energy_j,
+            "reserve_j": self.reserve_share * (given.get("capacity_j") or energy_j),
             "idle_w": self.idle_w,
             "bandwidth_bps": self.bandwidth_bps,
         }

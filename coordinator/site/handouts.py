@@ -52,6 +52,7 @@ class Handouts:
         if node.address and node.address.isprintable():
             heading += f"# address: {node.address}\n"
         heading += f"# bandwidth_bps: {node.bandwidth_bps:.0f}\n"
+        heading += f"# panel_w: {node.panel_w:f}\n" if node.has_panel else ""
         document: Json = self._for_node(node, account) | (
             {"sleep": {"enabled": True}} if sleeps else {}
         )
@@ -116,7 +117,7 @@ class Handouts:
         return self._broker if anonymous else account.login(self._broker)
 
     def _for_node(self, node: Node, account: Account) -> Json:
-        battery = {"capacity_j": node.energy_j, "idle_w": node.idle_w, "sleep_w": node.sleep_w}
+        battery = {"capacity_j": node.full_j, "idle_w": node.idle_w, "sleep_w": node.sleep_w}
         way: Json = {"broker": self._login(account).url(), "ca": self._site.config.ca}
         if login := account.radio_login:
             way = {"mesh": self._mesh.essentials(login)}
