@@ -19,6 +19,7 @@ from common.mesh.bucket import Bucket
 from common.mesh.frames import NUMBERS, OVERHEAD_BYTES, PART_BYTES, Frame, Kind, Lane
 from common.mesh.keys import SEAL_BYTES, Cipher, counter_near
 from common.mesh.receipts import WINDOW, decode_receipt
+from common.result_frames import FRAME_BYTES
 from common.timing import Timing
 
 T = TypeVar("T")
@@ -67,7 +68,7 @@ class Sender(Generic[T]):
     def deadline_s(self) -> float:
         if self._sending is None:
             return self._due_s
-        return min(self._due_s, self._bucket.ready_s(self._cost_bytes(self._sending)))
+        return min(self._due_s, self._ready_s(self._sending))
 
     @property
     def unconfirmed(self) -> list[T]:
@@ -134,10 +135,20 @@ class Sender(Generic[T]):
         if now >= self._due_s:
             self._repeat_overdue(now)
         frames = []
-        while (message := self._sending) and self._bucket.ready_s(self._cost_bytes(message)) <= now:
-            self._bucket.pay(self._cost_bytes(message), now)
+        while (message := self._sending) and self._ready_s(message) <= now:
+            self._bucket.pay(self._cost_bytes(message), now - self._dither_s(message))
             frames.append(self._next_frame(message, now))
         return frames
+
+    def _ready_s(self, message: _Message[T]) -> float:
+        return self._bucket.ready_s(self._cost_bytes(message)) + self._dither_s(message)
+
+    def _dither_s(self, message: _Message[T]) -> float:
+        """Hosts of one rate would otherwise fall into step, and collide frame after frame."""
+        if self._lane != Lane.RESULTS_UP:
+            return 0
+        chance = message.parts[message.unsent[0]][0] / 256  # sealed bytes are as good as dice
+        return chance * 8 * FRAME_BYTES / self._bucket.rate_bps
 
     def _next_frame(self, message: _Message[T], now: float) -> Frame:
         part, kind = message.unsent.popleft(), Kind.PART

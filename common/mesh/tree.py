@@ -33,7 +33,8 @@ _MOST_NEIGHBOURS = 64
 _MOST_TRIES = 8
 _GROWTH = 4
 _QUESTIONS = 3
-_BEACON = struct.Struct("!BBB")
+_MARKS = 2**16
+_BEACON = struct.Struct("!BBH")
 BEACON_BYTES = OVERHEAD_BYTES + _BEACON.size
 _LASTING, _ASKS = 1, 2
 
@@ -225,13 +226,13 @@ class Tree:
 
     def _describe(self) -> Beacon:
         if self._connected:
-            mark = zlib.crc32(self._salt) % 256
+            mark = zlib.crc32(self._salt) % _MARKS
             return Beacon(GATEWAY, GATEWAY, 0, lasting=self._staying, asks=False, mark=mark)
         parent = self._neighbours.get(self.parent or "")
         if parent is None or parent.offer is None:
             asks = self._number != GATEWAY
             return Beacon(self._number, GATEWAY, NO_WAY, lasting=False, asks=asks, mark=0)
         offer = parent.offer
-        mark = zlib.crc32(self._salt + f"{self.parent} {offer.mark}".encode()) % 256
+        mark = zlib.crc32(self._salt + f"{self.parent} {offer.mark}".encode()) % _MARKS
         lasting = self._staying and offer.lasting
         return Beacon(self._number, offer.number, parent.cost, lasting, asks=False, mark=mark)

@@ -47,7 +47,8 @@ _OPEN_FILES = 8192
 _START_S = 60
 _LAST_RESULTS_S = 0.5
 _SETTLE_S = 0.1
-_JOINING_SPEED = 4
+_BRISKER = 5
+"""Waits are kept in wall time, and these would cost hours of a fast scenario."""
 
 
 @dataclass(frozen=True)
@@ -170,11 +171,13 @@ class Testbed:
             return playback.summary() | self._real_results(hardware_for, packets=bool(radio))
 
     def _settings(self, *, by_radio: bool) -> Settings:
-        """Joining by radio takes time, and should take little of the scenario's."""
+        """Joining by radio takes time, so the clock runs meanwhile, and no faster than the wall's."""
         logins = radio_logins(self._scenario, os.urandom) if by_radio else {}
         settings = replace(self._site.settings(), throttled=False, radio_logins=logins)
         if by_radio:
-            self._clock.set_speed(_JOINING_SPEED)
+            self._clock.set_speed(1)
+            settings.timing.first_beacon_s /= _BRISKER
+            settings.timing.spread_s /= _BRISKER
         else:
             settings.timing.rescale(self._clock.speed)
         return settings

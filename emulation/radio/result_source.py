@@ -20,7 +20,7 @@ from node_agent.core.pacing import Pacer
 
 
 class ResultSource:
-    """Each comes at a random moment of its period. Its frames count where it was born."""
+    """They come at even intervals, as from a camera. A result's frames count where it was born."""
 
     def __init__(
         self,
@@ -45,7 +45,8 @@ class ResultSource:
         self._born: list[Tally] = []
         self._unsent: deque[Tally] = deque()
         self._sent: dict[int, Tally] = {}
-        self.period_s = self._slot_s = math.inf
+        self._stopped = False
+        self.period_s = math.inf
         self.tally = Tally()
 
     def start(self, span_s: float) -> None:
@@ -57,11 +58,10 @@ class ResultSource:
         self.period_s = min(period_s, span_s)
         self._pacer.set_rate(rate_bps * period_s / self.period_s)
         self._pacer.choose(self._carrier, dated=True)
-        self._slot_s = self._loop.now()
-        self._schedule()
+        self._loop.call_at(self._loop.now() + self._rng.random() * self.period_s, self._produce)
 
     def stop(self) -> None:
-        self._slot_s = math.inf
+        self._stopped = True
 
     def take_receipt(self, frame: Frame) -> None:
         self._carrier.take_receipt(frame, self._loop.now())
@@ -70,15 +70,11 @@ class ResultSource:
     def arrived(self, result: Result) -> None:
         self._born[result.seq].results_arrived += 1
 
-    def _schedule(self) -> None:
-        self._loop.call_at(self._slot_s + self._rng.random() * self.period_s, self._produce)
-        self._slot_s += self.period_s
-
     def _produce(self) -> None:
-        if self._slot_s == math.inf:
+        if self._stopped:
             return
-        self._schedule()
         now, tally = self._loop.now(), self.tally
+        self._loop.call_at(now + self.period_s, self._produce)
         result = replace(TYPICAL, seq=len(self._born), data=bytes(self._size), t=now)
         tally.results += 1
         tally.span_s += result_period_s(self._size, self._flow.rate_bps)
@@ -89,7 +85,7 @@ class ResultSource:
         self._release()
 
     def _release(self) -> None:
-        if self._slot_s == math.inf:
+        if self._stopped:
             return
         for frame in self._pacer.release(self._loop.now()):
             if isinstance(frame, Frame):

@@ -1,12 +1,13 @@
 """What a run in virtual time needs in order to play the mesh, if it is to play any of it."""
 
+import json
 import random
 from dataclasses import replace
 
 from common.schema import Json
 from common.timing import INSTANT_S
 from common.topics import ANY
-from common.transport import Endpoint, Packet
+from common.transport import Endpoint, Handlers, Packet
 from coordinator.core.settings import Settings
 from emulation.radio.media import medium_for
 from emulation.radio.settings import PacketRadio
@@ -32,7 +33,8 @@ class MeshPlay:
         self._seals = self._every_frame and bool(scenario.result_bytes)
         self._rng = random.Random(radio.seed if radio else 0)
         self._runners: list[SizedTasks] = []
-        self._arrived = 0
+        self._arrived, self._gap_s = 0, 0.0
+        self._arrived_s: dict[tuple[str, int], float] = {}
         self._lulls: Lulls | None = None
 
     def site(self, settings: Settings, stage: Stage) -> VirtualSite:
@@ -51,7 +53,8 @@ class MeshPlay:
             replace(stage, hardware_for=self._hardware, entropy=entropy, suspends=True),
         )
         if self._seals:
-            handlers = {stage.topics.results(ANY, ANY, ANY): self._on_result}
+            topic = stage.topics.results(ANY, ANY, ANY)
+            handlers: Handlers = {topic: lambda packet: self._on_result(packet, loop.now())}
             stage.connect.owner("results").open(Endpoint(handlers))
         if not self._every_frame:
             self._lulls = Lulls(site, timing, self._scenario.faults)
@@ -62,7 +65,8 @@ class MeshPlay:
         if self._lulls:
             self._lulls.book()
         if produced := sum(runner.produced for runner in self._runners):
-            return {"results": produced, "results_whole": self._arrived / produced}
+            whole = self._arrived / produced
+            return {"results": produced, "results_whole": whole, "longest_gap_s": self._gap_s}
         return {}
 
     def _hardware(self, world: World, body: Body) -> Hardware:
@@ -72,5 +76,9 @@ class MeshPlay:
         self._runners.append(SizedTasks(world, body, self._scenario.result_bytes, self._rng))
         return replace(hardware, runner=VirtualRunner(world, body, self._runners[-1]))
 
-    def _on_result(self, _: Packet) -> None:
+    def _on_result(self, packet: Packet, now: float) -> None:
+        result = json.loads(packet.payload)
+        task = result["app"], result["point"]
+        self._gap_s = max(self._gap_s, now - self._arrived_s.get(task, now))
+        self._arrived_s[task] = now
         self._arrived += 1

@@ -32,8 +32,9 @@ class SizedTasks:
         if size := self._result_bytes.get(task.app):
             period_s = result_period_s(size, task.rate_bps)
             # What is still queued when an application ends is lost, whatever the radio does.
-            last_s = self._booted_s + task.until_s - 2 * period_s - Timing.late_s
-            self._plan(run, size, self._loop.now(), period_s, last_s)
+            last_s = self._booted_s + task.until_s - period_s - Timing.late_s
+            first_s = self._loop.now() + self._rng.random() * period_s
+            self._plan(run, size, first_s, period_s, last_s)
 
     def stop(self, run: int) -> None:
         self._running.pop(run, None)
@@ -47,13 +48,13 @@ class SizedTasks:
             emit(Advanced(run))
             self._loop.call_at(self._loop.now() + _FRAME_S, lambda: self._take_frame(run))
 
-    def _plan(self, run: int, size: int, slot_s: float, period_s: float, last_s: float) -> None:
+    def _plan(self, run: int, size: int, when: float, period_s: float, last_s: float) -> None:
         def produce() -> None:
             if emit := self._running.get(run):
                 if self._body.camera_works:
                     self.produced += 1
                     emit(Produced(run, bytes(size), is_json=False))
-                self._plan(run, size, slot_s + period_s, period_s, last_s)
+                self._plan(run, size, when + period_s, period_s, last_s)
 
-        if (when := slot_s + self._rng.random() * period_s) <= last_s:
+        if when <= last_s:
             self._loop.call_at(when, produce)
