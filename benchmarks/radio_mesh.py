@@ -59,7 +59,8 @@ def load(args: argparse.Namespace, seed: int) -> str:
     return (
         f"joined in {summary['joined_s']:.1f} s, {summary['admitted']} admitted, "
         f"{lost} of {summary['results']} results lost, {summary['delivery_ratio']:.2%} of frames, "
-        f"control {summary['control_airtime']:.2%}, {alarms} alarms"
+        f"control {summary['control_airtime']:.2%}, bundles {summary['bundle_airtime']:.2%}, "
+        f"{alarms} alarms"
     )
 
 

@@ -81,6 +81,10 @@ def channel_of(raw: bytes) -> int:
     return int(_HEADER.unpack_from(raw)[2])
 
 
+def parts_of(raw: bytes) -> int:
+    return int.from_bytes(_HEADER.unpack_from(raw)[4]) & MOST_PARTS
+
+
 def identity_of(raw: bytes) -> bytes:
     """The part of a header that stays the same from hop to hop."""
     return raw[2 : _HEADER.size]

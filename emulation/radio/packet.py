@@ -73,8 +73,7 @@ class PacketMedium(HopByHop):
 
     def summary(self) -> Json:
         self._catch_up()
-        airtime = self._world.control.airtime(self._loop.now())
-        return self.ledger.summary() | {"control_airtime": airtime}
+        return self.ledger.summary() | self._world.control.summary(self._loop.now())
 
     def carries(self, sender: str, receiver: str) -> bool:
         """At full power, on a quiet channel, in all the tries of the MAC and the driver."""

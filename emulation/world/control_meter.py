@@ -4,7 +4,9 @@ import math
 from collections import defaultdict
 from collections.abc import Mapping
 
-from common.mesh.frames import Lane
+from common.mesh.frames import Lane, parts_of
+from common.mesh.sender import BULK_PARTS
+from common.schema import Json
 from coordinator.network.model import Network
 from emulation.world.battery import VirtualBattery
 
@@ -20,6 +22,7 @@ class ControlMeter:
         self._batteries = batteries
         self._send_j_per_bit = network.radio.send_j_per_bit(network.radio.range_m)
         self._bits: dict[str, float] = defaultdict(float)
+        self._bulk_bits: dict[str, float] = defaultdict(float)
         self._owed_j: dict[str, float] = defaultdict(float)
         self.parents: dict[str, str] = {}
         """Where each node last sent control on its way up."""
@@ -28,22 +31,29 @@ class ControlMeter:
         if frame[0] == Lane.CONTROL_UP and receiver:
             self.parents[sender] = receiver
         if frame[0] in _CONTROL:
-            self.book(sender, receiver, 8 * len(frame))
+            self.book(sender, receiver, 8 * len(frame), bulk=parts_of(frame) > BULK_PARTS)
 
-    def book(self, sender: str, receiver: str | None, bits: float) -> None:
-        self._bits[sender] += bits
+    def book(self, sender: str, receiver: str | None, bits: float, *, bulk: bool = False) -> None:
+        (self._bulk_bits if bulk else self._bits)[sender] += bits
         self._charge(sender, bits * self._send_j_per_bit)
         if receiver:
             self._charge(receiver, bits * self._network.radio.rx_j_per_bit)
 
-    def airtime(self, seconds: float) -> float:
+    def summary(self, seconds: float) -> Json:
+        """Bundles and snapshots are apart, since they borrow from the margin while they last."""
+        return {
+            "control_airtime": self._airtime(self._bits, seconds),
+            "bundle_airtime": self._airtime(self._bulk_bits, seconds),
+        }
+
+    def _airtime(self, bits: Mapping[str, float], seconds: float) -> float:
         """The mean share of the air at the busiest node, from all whose full power disturbs it."""
         nodes, radio = self._network.nodes, self._network.radio
         reach_m = radio.range_m * radio.interference_ratio
-        senders = [node for node in nodes if node.id in self._bits]
+        senders = [node for node in nodes if node.id in bits]
         busy_s = (
             sum(
-                self._bits[sender.id] / sender.bandwidth_bps
+                bits[sender.id] / sender.bandwidth_bps
                 for sender in senders
                 if math.dist(sender.position, node.position) < reach_m
             )

@@ -80,6 +80,7 @@ class Inspector:
         now = self.bench.loop.now()
         for body in self.bench.bodies.values():
             for task in body.tasks.values():
+                assert task.app in self.ends_s, f"{task.app} runs, and was never saved"
                 assert now <= self.ends_s[task.app] + 1e-6, f"{task.app} outlives its end"
         for name in self.bench.new_cards & self.site.members.keys():
             member = self.site.members[name]

@@ -47,6 +47,7 @@ def quieten(timer, _now):
     triggers = timer._site.triggers  # noqa: SLF001
     triggers.take_check(math.inf)
     triggers.take_review(math.inf)
+    timer._broken = False  # noqa: SLF001 - or arrivals would give way to it for ever
     return False
 
 
