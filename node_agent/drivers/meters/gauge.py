@@ -1,6 +1,7 @@
 """A board's battery level."""
 
 import logging
+import math
 import threading
 import time
 from pathlib import Path
@@ -8,13 +9,16 @@ from pathlib import Path
 from common.loop import Clock
 from node_agent.config import BatteryConfig
 from node_agent.core.events import Measured
+from node_agent.drivers.meters import charging
 from node_agent.drivers.meters.gauge_file import GaugeFile, Saved
-from node_agent.drivers.meters.meter import Meter, Reading
+from node_agent.drivers.meters.meter import Meter, NoCurrentError, Reading
 
 log = logging.getLogger(__name__)
 
 SAMPLE_S = 2
 GAP_S = 10  # a reading says nothing of a longer wait, such as a suspend
+SUNLIT_GAP_S = 900  # but the sun is taken to hold for this long
+LONGEST_DAY_S = 20 * 3600  # a panel may carry the whole load, but not through the night
 HANG_S = 15
 SAVE_S = 300  # spares the SD card, and is all that a power cut can leave uncounted
 REMEMBERED_SWAPS = 256
@@ -26,6 +30,9 @@ class Gauge:
 
     The figure is an estimate if the model gave any of it since the last `read`, if the count was
     lost, or if the count cannot be saved, since it may then have started from a stale one.
+
+    A board with a panel is charged while it is suspended. The count goes on by the model and the
+    last sun that was read, and that is no estimate, or such a board would have no measured level.
 
     The meter has a thread of its own, so that the count is still saved while a read hangs.
     """
@@ -45,9 +52,12 @@ class Gauge:
         self._model_w = config.sleep_w
         self._modelled = False
         self._reading: Reading | None = None
+        self._sun_w: float | None = None
+        self._split, self._full = charging.Split(), charging.FullCharge(config.capacity_j)
         self._fault = ""
         self._asked_s: float | None = None  # on a clock that a suspend stops
         self._sampled_s = self._counted_s = clock.now()
+        self._flowed_s = -math.inf  # a meter that has never read a current is not believed
         self._save_at_s = self._counted_s
         self._save()
         self._stop = threading.Event()
@@ -62,7 +72,9 @@ class Gauge:
     def read(self) -> Measured:
         with self._lock:
             self._count()
-            modelled, self._modelled = self._modelled or self._reading is None, False
+            blind = self._reading is None and self._sun_w is None
+            modelled, self._modelled = self._modelled or blind, False
+            charged_j, drawn_j = self._split.take(self._reading)
             from_device = self._reading is not None and self._reading.energy_j is not None
             unsaved = "" if from_device else self._file.fault
             return Measured(
@@ -70,6 +82,8 @@ class Gauge:
                 estimated=modelled or self._guessed or bool(unsaved),
                 fresh_count=self._fresh,
                 fault=self._meter_fault() or unsaved,
+                charged_j=charged_j,
+                drawn_j=drawn_j,
             )
 
     def set_load(self, tasks_w: float, *, active: bool) -> None:
@@ -108,7 +122,7 @@ class Gauge:
     def _sample(self, meter: Meter) -> None:
         self._asked_s = time.monotonic()
         try:
-            reading, fault = meter.read(), ""
+            reading, fault = self._ask(meter), ""
         except OSError as error:
             reading, fault = None, str(error)
         except Exception as error:  # noqa: BLE001 - the thread's end would be noticed by no one
@@ -121,6 +135,21 @@ class Gauge:
             self._reading, self._sampled_s = reading, self._counted_s
             if reading and reading.energy_j is not None:
                 self._set(reading.energy_j)
+            elif self._full.is_reached(reading, self._counted_s):
+                self._set(self._config.capacity_j)
+            awake_w = max(self._model_w, self._config.idle_w)
+            sunlit = reading if self._config.panel_w else None
+            self._sun_w = charging.sun_w(sunlit, awake_w) if sunlit else None
+
+    def _ask(self, meter: Meter) -> Reading:
+        try:
+            reading = meter.read()
+        except NoCurrentError:
+            if not self._config.panel_w or self._clock.now() - self._flowed_s > LONGEST_DAY_S:
+                raise
+            return Reading(0)
+        self._flowed_s = self._clock.now()
+        return reading
 
     def _meter_fault(self) -> str:
         if self._asked_s is not None and time.monotonic() - self._asked_s > HANG_S:
@@ -131,10 +160,16 @@ class Gauge:
         now = self._clock.now()
         if now - self._sampled_s > GAP_S:
             self._reading = None
-        if self._reading is None and now > self._counted_s:
+        if now - self._sampled_s > SUNLIT_GAP_S:
+            self._sun_w = None
+        seconds = now - self._counted_s
+        if self._reading is None and self._sun_w is None and seconds:
             self._modelled = True
-        power_w = self._reading.power_w if self._reading else self._model_w
-        self._energy_j = self._clamp(self._energy_j - power_w * (now - self._counted_s))
+        power_w = self._reading.power_w if self._reading else self._model_w - (self._sun_w or 0)
+        gained_j = -power_w * seconds
+        lost_j = max(0, gained_j) * (1 - charging.KEPT_SHARE) if self._config.panel_w else 0
+        self._split.add(self._reading, lost_j, seconds)
+        self._energy_j = self._clamp(self._energy_j + gained_j - lost_j)
         self._counted_s = now
 
     def _set(self, energy_j: float) -> None:

@@ -16,6 +16,7 @@ class IioSettings:
     device: str = ""
     shunt_ohm: Positive | None = None
     invert: bool = False
+    full_v: Positive | None = None
     root: str = "/sys/bus/iio/devices"
 
     def build(self) -> Meter:
@@ -30,7 +31,7 @@ class IioSettings:
         bus_v = _scaled(folder, "in_voltage1") / 1e3
         kernel_ohm = sysfs.number(folder / "in_shunt_resistor")
         correction = sysfs.shunt_correction(kernel_ohm, self.shunt_ohm)
-        return sysfs.draw(bus_v, current_a * correction, invert=self.invert)
+        return sysfs.draw(bus_v, current_a * correction, self.full_v, invert=self.invert)
 
 
 def _scaled(folder: Path, channel: str) -> float:

@@ -10,6 +10,14 @@ class Reading(NamedTuple):
     """Positive while it discharges."""
     energy_j: float | None = None
     """What is left, where the device itself knows."""
+    charge_w: float | None = None
+    """What a charger gives to the battery and the load together, where that is measured apart."""
+    full: bool = False
+    """The charger holds the battery at full."""
+
+
+class NoCurrentError(OSError):
+    """A fault of the meter, unless a panel carries the whole load."""
 
 
 class Meter(Protocol):

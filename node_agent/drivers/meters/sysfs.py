@@ -6,7 +6,7 @@ from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 
-from node_agent.drivers.meters.meter import Reading
+from node_agent.drivers.meters.meter import NoCurrentError, Reading
 
 log = logging.getLogger(__name__)
 
@@ -91,13 +91,15 @@ def find_ina(root: Path, name: str, device: str, other_driver: str) -> Path:
     )
 
 
-def draw(bus_v: float, current_a: float, *, invert: bool) -> Reading:
+def draw(bus_v: float, current_a: float, full_v: float | None, *, invert: bool) -> Reading:
     """A running board never draws nothing, so a zero is the meter's fault."""
     if bus_v == 0:
         raise OSError("The meter reads 0 V. Connect its VBUS and its ground to the battery.")
-    if current_a == 0:
-        raise OSError("The meter reads no current. Check that the board is fed through its shunt.")
-    return Reading(bus_v * (-current_a if invert else current_a))
+    full = full_v is not None and bus_v >= full_v
+    if current_a == 0 and not full:
+        cure = "Check that the board is fed through its shunt."
+        raise NoCurrentError(f"The meter reads no current. {cure}")
+    return Reading(bus_v * (-current_a if invert else current_a), full=full)
 
 
 def shunt_correction(kernel_ohm: float, fitted_ohm: float | None) -> float:

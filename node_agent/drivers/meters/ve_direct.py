@@ -5,12 +5,14 @@ from dataclasses import dataclass
 
 from common.loop import Clock, SystemClock
 from common.schema import Positive
-from node_agent.drivers.meters.meter import Reading
+from node_agent.drivers.meters.meter import NoCurrentError, Reading
 from node_agent.drivers.meters.ve_direct_text import Block, Parser
 from node_agent.drivers.serial_port import SerialPort
 
 BAUD = 19_200
 STALE_S = 6  # the port's buffer fills after some 15 s, and then holds only the oldest blocks
+_OFF, _FLOAT = "0", "5"  # of a charger's states, `CS`
+_LEAST_LOAD_MA = 500  # `IL` is too coarse for less
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,11 +79,20 @@ class VeDirectMeter:
             return None
         # A charger's panel can carry the whole load. A monitor that says 0 has rounded it away.
         if power_w == 0 and block.get("PPV", "0") == "0":
-            raise OSError(
+            raise NoCurrentError(
                 f"{self._settings.port} reads no current. On a Victron monitor, set the current "
                 "threshold (setting 07) to 0 A. On a charger, feed the board from the load output."
             )
         per_mille, full_j = block.get("SOC", ""), self._settings.full_j
         if full_j and per_mille.isdecimal():
             return Reading(power_w, full_j * int(per_mille) / 1000)
-        return Reading(power_w)
+        return Reading(power_w, charge_w=_charge_w(block, power_w), full=block.get("CS") == _FLOAT)
+
+
+def _charge_w(block: Block, power_w: float) -> float | None:
+    """A monitor has neither field. `PPV` is in whole watts, and is before the charger's losses."""
+    if block.get("CS") == _OFF and power_w > 0:
+        return 0
+    if (load_ma := block.get("IL", "")).isdecimal() and int(load_ma) >= _LEAST_LOAD_MA:
+        return max(0, int(block["V"]) * int(load_ma) / 1e6 - power_w)
+    return None

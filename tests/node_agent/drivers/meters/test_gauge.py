@@ -2,6 +2,7 @@ import errno
 import json
 import queue
 import threading
+from dataclasses import replace
 
 import pytest
 
@@ -10,7 +11,7 @@ from node_agent.core.events import Measured
 from node_agent.drivers.meters import gauge as gauge_module
 from node_agent.drivers.meters import gauge_file
 from node_agent.drivers.meters.gauge import GAP_S, SAVE_S, Gauge
-from node_agent.drivers.meters.meter import Reading
+from node_agent.drivers.meters.meter import NoCurrentError, Reading
 from tests.support.waiting import PATIENCE_S, until
 
 CONFIG = BatteryConfig(capacity_j=10_000, idle_w=1, sleep_w=0.25)
@@ -59,10 +60,10 @@ class Board:
     def wall_seconds_until(self, _when):
         return 0.001
 
-    def boot(self, metered=True):
+    def boot(self, metered=True, config=CONFIG):
         self.shut_down()
         self.meter = SteppedMeter() if metered else None
-        self.gauge = Gauge(CONFIG, self, self.meter, self.file)
+        self.gauge = Gauge(config, self, self.meter, self.file)
         if metered:
             self.meter.give(Reading(2))
         return self.gauge
@@ -261,3 +262,48 @@ def test_a_driver_that_breaks_is_a_fault_and_is_tried_again(board):
     board.boot()
     assert "ZeroDivisionError" in board.after(2, ZeroDivisionError()).fault
     assert board.after(2, Reading(2)).fault == ""
+
+
+@pytest.fixture
+def sunlit(board):
+    board.boot(config=replace(CONFIG, panel_w=20)).swap("half", 5000)
+    return board
+
+
+def test_charge_and_draw_are_given_apart_only_if_all_between_two_reports_was_metered(sunlit):
+    sunny = Reading(-10, charge_w=12)
+    assert sunlit.after(0, sunny).charged_j is None
+    report = sunlit.after(10, sunny)
+    assert (report.energy_j, report.charged_j, report.drawn_j) == pytest.approx((5095, 115, 20))
+    sunlit.time_s += 2
+    sunlit.meter.give(Reading(-10))
+    assert sunlit.after(2, sunny).charged_j is None
+    assert sunlit.after(2, sunny).charged_j is not None
+
+
+def test_the_sun_goes_on_charging_a_suspended_board(sunlit):
+    sunlit.after(0, Reading(-3))  # awake, it draws 1 W of the 4 W
+    report = sunlit.after(300)
+    assert (report.energy_j, report.estimated) == (pytest.approx(5000 + 0.95 * 3.75 * 300), False)
+    assert sunlit.after(3000).estimated
+
+
+def test_a_slightly_low_draw_at_night_is_not_taken_for_sun(sunlit):
+    sunlit.after(0, Reading(0.8))
+    assert sunlit.after(300) == Measured(5000 - 0.25 * 300)
+
+
+def test_a_lasting_full_charge_corrects_the_count(sunlit):
+    full = Reading(-0.1, full=True)
+    for reading in (Reading(-5, full=True), Reading(-0.1), full):  # a burst of sun, and weak sun
+        sunlit.after(0, reading)
+        assert sunlit.after(200, reading).energy_j < 9000
+    assert sunlit.after(100, full) == Measured(10_000)
+
+
+def test_no_current_is_a_fault_only_if_no_panel_could_be_the_cause(sunlit):
+    nothing = NoCurrentError("no current")
+    assert sunlit.after(2, nothing).fault == ""
+    assert sunlit.after(86_400, nothing).fault == "no current"
+    sunlit.boot()
+    assert sunlit.after(2, nothing).fault == "no current"

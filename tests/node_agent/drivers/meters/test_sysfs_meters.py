@@ -70,7 +70,7 @@ def sysfs(tmp_path):
 def test_hwmon_minds_the_shunt_and_the_sign(sysfs, changes, settings, power_w):
     sysfs.add("hwmon0", {"name": "cpu_thermal"}, at="thermal")
     sysfs.add("hwmon1", INA219 | changes)
-    assert sysfs.meter("hwmon", **settings).read() == (pytest.approx(power_w), None)
+    assert sysfs.meter("hwmon", **settings).read()[:2] == (pytest.approx(power_w), None)
 
 
 @pytest.mark.parametrize(
@@ -127,6 +127,15 @@ def test_an_ina3221_is_read_on_the_chosen_channel(sysfs):
     second = {"in2_input": 12_000, "curr2_input": 100, "shunt2_resistor": 50_000}
     sysfs.add("hwmon0", {"name": "ina3221"} | first | second)
     assert sysfs.meter("hwmon", channel=2).read().power_w == pytest.approx(1.2)
+
+
+def test_an_ina3221_can_meter_the_charger_too(sysfs):
+    battery = {"in1_input": 14_300, "curr1_input": -100, "shunt1_resistor": 100_000}
+    charger = {"curr2_input": 200, "shunt2_resistor": 100_000}
+    sysfs.add("hwmon0", {"name": "ina3221"} | battery | charger)
+    reading = sysfs.meter("hwmon", charge_channel=2, full_v=14.2).read()
+    assert reading == pytest.approx((-1.43, None, 2.86, True))
+    assert not sysfs.meter("hwmon", full_v=14.4).read().full
 
 
 def test_a_channel_that_the_chip_lacks_is_refused(sysfs):
@@ -186,7 +195,7 @@ def test_a_read_that_fails_points_to_the_wires(sysfs):
 def test_iio_scales_raw_values_and_passes_over_the_adc(sysfs, settings, power_w):
     sysfs.add("iio:device0", {"name": "TI-am335x-adc.0.auto"}, at="adc")
     sysfs.add("iio:device1", IIO)
-    assert sysfs.meter("iio", **settings).read() == (pytest.approx(power_w), None)
+    assert sysfs.meter("iio", **settings).read()[:2] == (pytest.approx(power_w), None)
 
 
 @pytest.mark.parametrize(
@@ -209,7 +218,7 @@ def test_power_supply_uses_what_the_battery_offers(sysfs, attributes, reading):
     sysfs.add("ac", {"type": "Mains"})
     sysfs.add("mouse", {"type": "Battery", "scope": "Device"})
     sysfs.add("cell", {"type": "Battery", "voltage_now": 4_000_000} | attributes)
-    assert sysfs.meter("power-supply", full_j=1000).read() == pytest.approx(reading)
+    assert sysfs.meter("power-supply", full_j=1000).read()[:2] == pytest.approx(reading)
 
 
 def test_power_supply_says_why_it_has_no_reading(sysfs):

@@ -70,7 +70,21 @@ def cable(tmp_path):
 )
 def test_it_reads_the_newest_live_block(cable, data, settings, reading):
     with cable.meter(**settings) as meter, cable.repeating(data):
-        assert meter.read() == pytest.approx(reading)
+        assert meter.read()[:2] == pytest.approx(reading)
+
+
+@pytest.mark.parametrize(
+    ("fields", "charge_w", "full"),
+    [
+        ({"I": -100, "IL": 0, "CS": 0, "PPV": 0}, 0, False),
+        ({"I": 1000, "IL": 500, "CS": 3, "PPV": 19}, 18, False),
+        ({"I": 10, "IL": 100, "CS": 5, "PPV": 2}, None, True),
+    ],
+)
+def test_a_charger_tells_its_charge_and_when_it_floats(cable, fields, charge_w, full):
+    """Victron's VE.Direct protocol: `CS` is 0 when off, 3 in bulk and 5 in float."""
+    with cable.meter() as meter, cable.repeating(ve_block(V=12_000, **fields)):
+        assert meter.read()[2:] == (charge_w, full)
 
 
 @pytest.mark.parametrize("rest", [{"SOC": 1000}, {"PPV": 0}])
