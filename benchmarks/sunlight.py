@@ -70,8 +70,10 @@ def main() -> None:
     parser.add_argument("--later-years", type=int, default=0, help="in a file of several")
     args = parser.parse_args()
     warm_up()
-    print("| weather | days | forecast | admitted | task hours | of perfect | served | cut |", end="")
-    print(" suspensions | nodes run flat | CPU s |\n" + "|---" * 11 + "|")
+    print(
+        "| weather | days | forecast | admitted | task hours | of perfect | served | cut "
+        "| suspensions | nodes run flat | CPU s |\n" + "|---" * 11 + "|"
+    )
     for path in args.weather:
         weather = load_weather(path, args.origin)
         for days in map(int, args.days.split(",")):

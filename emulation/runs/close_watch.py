@@ -15,7 +15,7 @@ _JUST_PAST_S = 1
 
 
 def watch_closely(world: World, start_s: float) -> None:
-    """A node reports as it fills or stops being full by day, and hourly while it works and is low."""
+    """A node reports as it fills or stops being full by day, and hourly if it is busy and low."""
     loop, bodies = world.loop, [body for body in world.bodies.values() if body.node.has_panel]
 
     def each_hour() -> None:
