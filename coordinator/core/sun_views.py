@@ -23,6 +23,7 @@ _WELL_FORESEEN_S = DAYS_KEPT / 2 * DAY_S
 
 def panel_view(site: SiteState, member: Member, now: float) -> Json:
     view: Json = {"panel_w": member.node.panel_w, "fault": site.panels.fault(member)}
+    view["ran_flat"] = member.ran_flat
     if sunshine := site.panels.sunshine.get(member.node.id):
         view["today_j"], view["yesterday_j"] = sunshine.taken_j(now + site.date_offset_s)
         view |= {"charge_w": sunshine.charge_w * member.online, "learned_days": sunshine.days}

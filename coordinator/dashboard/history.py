@@ -39,7 +39,17 @@ class Window:
 
 
 async def of_site(feed: Feed, node: str | None) -> Json:
-    """With a node, that node's energy too. Each series ends with the present."""
+    """With a node, that node's energy too, and its forecast if it has a panel."""
+    if "sun_panel_w" not in feed.heard.node(node):
+        return await _site_so_far(feed, node)
+    past, status = await asyncio.gather(
+        _site_so_far(feed, node), _status(feed, api.GetStatus(id=new_id(), node=node))
+    )
+    return past | {"forecast": next((each["forecast"] for each in status.get("nodes", ())), None)}
+
+
+async def _site_so_far(feed: Feed, node: str | None) -> Json:
+    """Each series ends with the present."""
     heard = feed.heard
     try:
         site, events, own = await asyncio.gather(
@@ -158,13 +168,17 @@ async def _past(feed: Feed, window: Window) -> Json:
 
 
 async def _view(feed: Feed, app: str) -> Json | None:
-    if feed.heard.health(feed.loop.now()) != "live":
-        return None
-    try:
-        reply = await asyncio.wait_for(feed.ask(api.GetStatus(id=new_id(), app=app)), _STATUS_S)
-    except TimeoutError:
-        return None
+    reply = await _status(feed, api.GetStatus(id=new_id(), app=app))
     return next((view for view in reply.get("apps", ()) if view["id"] == app), None)
+
+
+async def _status(feed: Feed, request: api.GetStatus) -> Json:
+    if feed.heard.health(feed.loop.now()) != "live":
+        return {}
+    try:
+        return await asyncio.wait_for(feed.ask(request), _STATUS_S)
+    except TimeoutError:
+        return {}
 
 
 async def _nothing() -> Json:

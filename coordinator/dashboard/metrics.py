@@ -28,7 +28,9 @@ _NODE_GAUGES = (
     ("planned_j", "battery_planned_joules", "Energy that the plan expected to be left."),
     ("capacity_j", "battery_capacity_joules", "Energy in the battery when it is full."),
     ("draw_w", "battery_draw_watts", "Expected draw on the battery."),
-    ("empty_in_s", "battery_time_to_empty_seconds", "Time to empty at that draw."),
+    ("empty_in_s", "battery_time_to_empty_seconds", "Time to empty at that draw, with no sun."),
+    ("sun_charge_w", "panel_charge_watts", "What the battery and its load take from the panel."),
+    ("sun_today_j", "panel_today_joules", "What they have taken since the site's midnight."),
 )
 _NODE_COUNTERS = (
     ("frames_sent", "node_frames_sent", "Frames given to the radio."),

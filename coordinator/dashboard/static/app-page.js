@@ -10,6 +10,7 @@ import { file, get, oneAtATime, toast } from "./server.js";
 import { drawEvents } from "./site-view.js";
 import { appNamed, ARCHIVE_PATIENCE_MS, change, isLive, onChange, panel, state } from "./store.js";
 import { plotWidth } from "./strips.js";
+import { firmnessText } from "./sun.js";
 import { isFailing, lookOf, notice, troubleOf, warningText } from "./troubles.js";
 
 const SPANS = [["All", null], ["Week", 604800], ["Day", 86400], ["Hour", 3600], ["5 min", 300]];
@@ -81,6 +82,7 @@ function notices(app, { view, kept, unkept }) {
     ...warnings.slice(0, MOST_WARNINGS),
     rest > 0 && [tone, `And ${count(rest, "more warning")}, which vsn status lists.`],
     app?.state === "running" && !warnings.length && troubleOf(app) && [tone, troubleOf(app)],
+    view?.firmness && view.firmness.level !== "at-risk" && ["muted", firmnessText(view)],
     state.archive.trouble && ["bad", state.archive.trouble],
     state.archive.state === "catching-up" && ["warn", "The archive is catching up, so the latest results may not show yet."],
     unkept && !["queued", "rejected"].includes(app?.state) && ["warn", `Its past cannot be shown: ${unkept}`],

@@ -1,11 +1,18 @@
 // A small chart over time. A second series is dashed, so the two differ by more than colour.
 
 import { html, svg } from "./dom.js";
-import { moment } from "./format.js";
+import { day, moment } from "./format.js";
 
 const [LEFT, TOP, BOTTOM] = [54, 12, 16];
+const DAY_LABEL = 34;
 
-export function chart({ title, caption, rows, columns, label, width = 200, height = 100, ceiling = 0, fromZero = true, bars = false }) {
+function midnights(first, last) {
+  const [date, found] = [new Date(first * 1000), []];
+  while (date.setHours(24, 0, 0, 0) < last * 1000) found.push(date / 1000);
+  return found;
+}
+
+export function chart({ title, caption, rows, columns, label, width = 200, height = 100, ceiling = 0, fromZero = true, bars = false, level = null, days = false }) {
   const values = rows.flatMap((row) => columns.map((column) => row[column]));
   const high = Math.max(ceiling, ...values) || 1;
   const low = fromZero || !values.length ? 0 : Math.max(0, Math.min(...values, high * 0.98));
@@ -18,6 +25,18 @@ export function chart({ title, caption, rows, columns, label, width = 200, heigh
     svg("line", { class: "grid", x1: LEFT, x2: width, y1: y(value), y2: y(value) }),
     svg("text", { x: LEFT - 5, y: y(value), dy: 3, "text-anchor": "end" }, rows.length ? label(value) : ""),
   ];
+  const marked = ([value, name]) => [
+    svg("line", { class: "level", x1: LEFT, x2: width, y1: y(value), y2: y(value) }),
+    svg("text", { x: LEFT + 3, y: y(value), dy: -3 }, name),
+  ];
+  const midnight = (t) => [
+    svg("line", { class: "grid", x1: x(t), x2: x(t), y1: TOP, y2: height - BOTTOM + 3 }),
+    x(t) < width - DAY_LABEL && svg("text", { x: x(t), y: height - 3 }, day(t)),
+  ];
+  const ends = [
+    svg("text", { x: LEFT, y: height - 3 }, rows.length ? moment(first, last) : ""),
+    svg("text", { x: width, y: height - 3, "text-anchor": "end" }, rows.length > 1 ? moment(last) : ""),
+  ];
   return html(
     "figure",
     {},
@@ -27,10 +46,10 @@ export function chart({ title, caption, rows, columns, label, width = 200, heigh
       { viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": `${title}: ${caption}` },
       ...rule(low),
       ...rule(high),
+      ...(days ? midnights(first, last).flatMap(midnight) : ends),
+      ...(level ? marked(level) : []),
       svg("path", { class: "area", d: rows.length && fromZero && !bars ? `${trace(columns[0])}V${y(low)}H${LEFT}z` : "" }),
       ...columns.map((column, index) => svg("path", { class: index ? "second" : "first", d: trace(column) })),
-      svg("text", { x: LEFT, y: height - 3 }, rows.length ? moment(first, last) : ""),
-      svg("text", { x: width, y: height - 3, "text-anchor": "end" }, rows.length > 1 ? moment(last) : ""),
     ),
   );
 }

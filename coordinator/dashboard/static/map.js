@@ -6,7 +6,7 @@ import { drawGround } from "./ground.js";
 import { placeLabels } from "./labels.js";
 import { markGround } from "./marking.js";
 import { matcher } from "./node-filter.js";
-import { change, openApp, openNode, panel, state, tasksOf } from "./store.js";
+import { change, openApp, openNode, panel, state, tasksOf, wayOf } from "./store.js";
 import { diamond, legend, nodeSymbol, numbered } from "./symbols.js";
 import { faultsOf, isFailing } from "./troubles.js";
 import { apart, Viewport } from "./viewport.js";
@@ -123,6 +123,14 @@ function drawNodes(spots, labels) {
   for (const { id, x, y } of spots) rows.get(id).element.setAttribute("transform", at([x, y]));
 }
 
+// Each radio-only node is tied to its parent, and the selected one's whole way stands out.
+function drawWays(nodes) {
+  const chosen = new Set([state.selected, ...wayOf(state.byId.get(state.selected))]);
+  sync(byId("ways"), nodes.map((node) => [
+    node.id, screenOf(node.id), screenOf(wayOf(node)[0]), [chosen.has(node.id) && "chosen", !node.online && "cut"],
+  ]), ([x1, y1], [x2, y2], kinds) => svg("line", { class: ["way", ...kinds].filter(Boolean).join(" "), x1, y1, x2, y2 }));
+}
+
 function drawRoute([x1, y1], [x2, y2], width) {
   const middle = `${at([(x1 + x2) / 2, (y1 + y2) / 2])} rotate(${(Math.atan2(y2 - y1, x2 - x1) * 180) / Math.PI})`;
   const wing = 3 + width / 2;
@@ -187,6 +195,7 @@ export function drawMap() {
   const labels = placeLabels([...spots.filter((spot) => spot.busy), ...points, ...spots.filter((spot) => !spot.busy)], view.size);
   drawNodes(spots, labels);
 
+  drawWays(nodes.filter((node) => known(wayOf(node)[0])));
   const senders = nodes.filter((node) => known(node.next_hop));
   const heaviest = Math.max(1, ...senders.map((node) => node.traffic_bps));
   sync(byId("routes"), senders.map((node) => [

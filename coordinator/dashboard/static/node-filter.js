@@ -15,6 +15,7 @@ export const KINDS = {
   relaying: ["Relaying", (node) => node.state === "relaying"],
   idle: ["Inactive or asleep", (node) => ["inactive", "asleep"].includes(node.state)],
   drained: ["Drained", (node) => node.drained],
+  radio: ["Radio-only", (node) => node.radio_only],
   sinks: ["Sinks", (node) => node.sink],
   uncalibrated: ["Not calibrated", (node) => !node.calibrated],
 };

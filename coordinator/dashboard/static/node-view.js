@@ -6,7 +6,8 @@ import { metres, percent, scaled, span, wattHours } from "./format.js";
 import { calibrate } from "./marking.js";
 import { KINDS, matcher } from "./node-filter.js";
 import { act } from "./server.js";
-import { byTimeToEmpty, change, state } from "./store.js";
+import { byTimeToEmpty, change, state, wayOf } from "./store.js";
+import { forecastChart, hasPanel, panelFacts } from "./sun.js";
 import { faultsOf, notice } from "./troubles.js";
 
 const MOST_ROWS = 400;
@@ -22,7 +23,7 @@ byId("drain").onclick = () => act("requests", { op: "drain", node: state.selecte
 byId("power").onclick = () => act("emulator", { op: chosen().online ? "kill" : "revive", node: state.selected });
 
 function condition(node) {
-  const notes = [node.drained && "drained", faultsOf(node).length && "faulty", node.probation_s > 0 && "on probation"];
+  const notes = [node.sun_ran_flat && "ran flat", node.drained && "drained", faultsOf(node).length && "faulty", node.probation_s > 0 && "on probation"];
   return [node.state, ...notes.filter(Boolean)].join(", ");
 }
 
@@ -32,6 +33,11 @@ function coverage(node) {
   return `${node.covers ? `${node.fov_deg}° facing ${node.heading_deg}°` : "all round"}, within ${range}; not calibrated`;
 }
 
+function way(node) {
+  if (!wayOf(node).length) return "by no known way";
+  return `${node.online ? "" : "last "}through ${wayOf(node).join(" → ")}`;
+}
+
 function facts(node) {
   const tasks = [...state.tasks.values()].filter((task) => task.host === node.id);
   const source = node.estimated ? "estimated" : "measured";
@@ -39,13 +45,15 @@ function facts(node) {
   return [
     ["State", condition(node)],
     ["Battery", node.sink ? "none: a sink has mains power" : `${wattHours(node.energy_j)} of ${wattHours(node.capacity_j)}, ${source}`],
-    ["Empty in", node.empty_in_s === undefined ? "–" : `${span(node.empty_in_s)} at ${scaled(node.draw_w, "W")}`],
+    ["Empty in", node.empty_in_s === undefined ? "–" : `${span(node.empty_in_s)} at ${scaled(node.draw_w, "W")}${hasPanel(node) ? ", with no sun" : ""}`],
+    ...panelFacts(node),
     ["Tasks", tasks.map((task) => `${task.app} point ${task.point}`).join(", ") || "none"],
     ["Camera", node.camera ?? "unknown"],
     ["Position", `${metres([node.x, node.y])} m`],
     ["Covers", coverage(node)],
     ["Can run", node.abilities?.replaceAll(",", ", ") ?? (node.seen_t === undefined ? "unknown" : "plain tasks only")],
     ["Next hop", node.next_hop ? `${node.next_hop}, ${scaled(node.traffic_bps, "b/s")}` : "none"],
+    ...(node.radio_only ? [["Reached by", `radio, ${way(node)}`]] : []),
     ["Link quality", delivered],
     ["Last seen", node.seen_t === undefined ? "not yet" : `${span(state.site.t - node.seen_t)} ago`],
   ];
@@ -56,10 +64,12 @@ function drawDetail(node) {
   sync(byId("node-faults"), faultsOf(node).map((text, index) => [index, "bad", text]), notice);
   setText(byId("node").querySelector(".history-error"), state.history.error ?? "");
   const energy = {
-    title: "Energy", caption: `${node.estimated ? "estimated" : "measured"}; planned is dashed`,
-    rows: state.history.node, columns: [1, 2], label: (joules) => wattHours(joules, 4), width: 416, height: 130, fromZero: false,
+    title: "Energy", caption: `${node.estimated ? "estimated" : "measured"}${hasPanel(node) ? "" : "; planned is dashed"}`,
+    rows: state.history.node, columns: hasPanel(node) ? [1] : [1, 2], label: (joules) => wattHours(joules, 4), width: 416, height: 130, fromZero: false,
   };
   sync(byId("node-chart"), node.sink ? [] : [[0, energy]], chart);
+  const { forecast } = state.history;
+  sync(byId("node-forecast"), forecast && node.online ? [[0, forecast, node.capacity_j, node.sun_learned_days]] : [], forecastChart);
   const cells = facts(node).flatMap(([name, value]) => [[name, "dt", name], [`${name}:`, "dd", value]]);
   sync(byId("node-facts"), cells, (tag, text) => html(tag, {}, text));
   setText(byId("drain"), node.drained ? "Return to service" : "Drain for maintenance");
@@ -78,6 +88,7 @@ export function drawNodes() {
   const nodes = [...state.byId.values()].filter(matcher()).sort((a, b) =>
     a.online - b.online || byTimeToEmpty(a, b) || (a.battery_percent ?? 101) - (b.battery_percent ?? 101));
   const listed = nodes.slice(0, MOST_ROWS);
+  setText(byId("empty-in"), nodes.some(hasPanel) ? "With no sun" : "Empty in");
   setText(byId("node-count"), `${listed.length} of ${state.byId.size}: lost first, then the next to empty`);
   const rows = listed.map((node) => [node.id, node.id, node.id === state.selected, condition(node), node.online && !faultsOf(node).length, charge(node), span(node.empty_in_s)]);
   sync(byId("node-rows"), rows, (id, selected, text, well, ...figures) => html("tr", {},

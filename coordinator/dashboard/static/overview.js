@@ -4,6 +4,7 @@ import { byId, html, setText, sync } from "./dom.js";
 import { moment, percent, span, wattHours } from "./format.js";
 import { act } from "./server.js";
 import { byTimeToEmpty, state } from "./store.js";
+import { harvestTile, hasPanel } from "./sun.js";
 import { archiveTile, summaryOf, troubles } from "./troubles.js";
 
 const SPEEDS = [1, 10, 60, 600, 3600];
@@ -54,8 +55,9 @@ function tiles(site, nodes) {
     ["Applications running", `${site.apps_running}`, `${site.admitted} admitted, ${site.rejected} rejected`],
     archiveTile(state.archive),
     ["Energy left", percent(site.energy_left_j / (site.capacity_j || 1)), `${wattHours(site.energy_left_j)} of ${wattHours(site.capacity_j)}`],
+    ...harvestTile(nodes),
     ["Busiest airtime", percent(site.busiest_airtime), site.busiest_link ? `around ${site.busiest_link}` : "nothing on the air"],
-    ["Next to empty", next?.id ?? "–", next ? `in ${span(next.empty_in_s)} at this draw` : "none is draining"],
+    ["Next to empty", next?.id ?? "–", next ? `in ${span(next.empty_in_s)} ${hasPanel(next) ? "with no sun" : "at this draw"}` : "none is draining"],
   ];
 }
 

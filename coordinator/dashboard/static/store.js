@@ -22,7 +22,7 @@ const listeners = [];
 export const onChange = (listener) => listeners.push(listener);
 
 export function change(changes = {}) {
-  if ("selected" in changes && changes.selected !== state.selected) state.history.node = [];
+  if ("selected" in changes && changes.selected !== state.selected) Object.assign(state.history, { node: [], forecast: null });
   Object.assign(state, changes);
   for (const listener of listeners) listener(changes);
   if ("selected" in changes || "tab" in changes) loadHistory();
@@ -44,7 +44,7 @@ export const loadHistory = oneAtATime(async () => {
   const loaded = await get("history", { node }, ARCHIVE_PATIENCE_MS);
   // While the archive is away, what it last gave stays on show.
   const fresh = !loaded.error ? loaded : { error: loaded.error, ...(loaded.events?.length ? { events: loaded.events } : {}) };
-  if (node === state.selected) change({ history: { ...state.history, error: "", ...fresh } });
+  if (node === state.selected) change({ history: { ...state.history, error: "", ...fresh, forecast: loaded.forecast } });
 });
 
 function absorb(news) {
@@ -75,6 +75,8 @@ export const isLive = (app) => ["queued", "running", "suspended"].includes(app.s
 export const byTimeToEmpty = (a, b) => (a.empty_in_s ?? 1e18) - (b.empty_in_s ?? 1e18);
 export const appNamed = (id) => [...state.apps.values()].find((app) => app.id === id);
 export const tasksOf = (id) => [...state.tasks.values()].filter((task) => task.app === id).sort((a, b) => a.point - b.point);
+// The nodes through which a radio-only node last reported, up to its gateway.
+export const wayOf = (node) => node?.way?.split(",") ?? [];
 export const hasOrigin = () => state.site.origin_lat !== undefined;
 export const openApp = (id) => change({ tab: "apps", chosenApp: id, marking: null });
 export const openNode = (id) => change({ tab: "node", selected: id, marking: null });

@@ -5,6 +5,7 @@ import { count, metres } from "./format.js";
 import { base64Of, get, post } from "./server.js";
 import { editSettings } from "./settings.js";
 import { change, openApp, state } from "./store.js";
+import { firmnessText } from "./sun.js";
 
 const [form, example, position, verdict] = ["new", "example", "point", "verdict"].map(byId);
 let asking = false;
@@ -60,7 +61,7 @@ async function send(dryRun) {
   });
   asking = false;
   if (!ok) return tell("bad", `✕ ${error}`);
-  if (app.state === "fits") return tell("good", `✓ It would fit on ${app.hosts.join(", ")}, moving ${count(app.moves, "running task")}.`);
+  if (app.state === "fits") return tell("good", `✓ It would fit on ${app.hosts.join(", ")}, moving ${count(app.moves, "running task")}. ${firmnessText(app)}`.trim());
   if (app.reason === "declined") return tell("warn", `✕ ${dryRun ? "It would be" : "It was"} declined. ${app.detail}`);
   if (app.state !== "running") return tell("bad", `✕ ${dryRun ? "It would not fit" : `It was ${app.state}`}. ${app.detail ?? ""}`);
   tell("", "");

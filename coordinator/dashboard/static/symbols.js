@@ -10,6 +10,7 @@ const MARKS = {
   inactive: "",
   asleep: "M-3-3h6l-6 6h6",
   lost: "M-3.5-3.5l7 7M3.5-3.5l-7 7",
+  unreachable: "M-2.4-2a2.4 2.4 0 1 1 2.4 2.4v.7M0 4.2v.1",
   unseen: "M-3.5 0h7",
 };
 const DIAMOND = "M0-5.5l5.5 5.5l-5.5 5.5l-5.5-5.5z";
@@ -57,6 +58,7 @@ export function legend() {
     ["mark", numbered("pin", "")],
     ["watches", svg("g", { class: "task" }, stroke("", 1.5))],
     ["traffic", svg("g", {}, stroke("route", 5), svg("path", { class: "arrow", d: "M6 0L-5 6V-6z" }))],
+    ["way by radio", stroke("way", 1.5)],
     ["move", stroke("move", 3)],
     ["covered", svg("path", { class: "reach chosen", d: WEDGE })],
     ["calibrated view", svg("path", { class: "reach calibrated chosen", d: WEDGE })],

@@ -2,7 +2,7 @@
 
 import { html } from "./dom.js";
 import { count, scaled } from "./format.js";
-import { isLive, state } from "./store.js";
+import { isLive, state, wayOf } from "./store.js";
 
 const LOOKS = {
   running: ["good", "●"], queued: ["muted", "…"], suspended: ["bad", "▲"], rejected: ["warn", "✕"],
@@ -17,17 +17,18 @@ export function faultsOf(node) {
     node.meter_fault && `Its energy meter is faulty: ${node.meter_fault}`,
     node.radio_fault && `Its radio is faulty: ${node.radio_fault}`,
     node.sleep_fault && `It cannot sleep: ${node.sleep_fault}`,
+    node.sun_fault && `Its panel counts for nothing in plans: ${node.sun_fault}.`,
     node.twin && "Two agents claim to be this node.",
   ].filter(Boolean);
 }
 
 export const isFailing = (app) => app.state === "running" && app.health === "failing";
-const isWarned = (app) => app.state === "running" && app.health === "warning";
+const isWarned = (app) => app.state === "running" && (app.health === "warning" || app.firmness === "at-risk");
 
 // A tone and a few words. Green is only for an application whose results flow.
 export function lookOf(app) {
   if (isFailing(app)) return ["bad", "✕ failing"];
-  if (isWarned(app)) return ["warn", `▲ ${app.warning_kind?.replaceAll("-", " ") ?? "warning"}`];
+  if (isWarned(app)) return ["warn", `▲ ${app.warning_kind?.replaceAll("-", " ") ?? (app.firmness === "at-risk" ? "short of sun" : "warning")}`];
   const [tone, mark] = LOOKS[app.state] ?? ["muted", ""];
   return [tone, `${mark} ${app.state}${app.reason ? `: ${app.reason}` : ""}`];
 }
@@ -39,8 +40,17 @@ export function warningText(text, rate) {
 export function troubleOf(app) {
   if (app.state === "suspended") return app.detail ?? "It is suspended.";
   if (!isFailing(app) && !isWarned(app)) return "";
+  if (app.health === "ok") return app.firmness_text;
   const more = app.warnings > 1 ? ` (and ${count(app.warnings - 1, "more warning")})` : "";
   return app.warning ? warningText(app.warning, app.needed_rate_bps) + more : `Failed ${count(app.failures, "time")}: ${app.fault}`;
+}
+
+function absenceOf(node) {
+  if (node.state === "unseen") return "It has never reported.";
+  if (node.sun_ran_flat) return "Its battery ran flat. It comes back when the sun has charged it.";
+  if (node.state !== "unreachable") return "It has stopped reporting.";
+  const broken = wayOf(node).findLast((id) => state.byId.get(id)?.online === false);
+  return `It may be working, but its way by radio is cut${broken ? ` at ${broken}` : ""}.`;
 }
 
 // Each has a tone, how the header counts it, a sentence, and the node or application concerned.
@@ -54,7 +64,7 @@ export function troubles() {
   }
   for (const node of state.byId.values()) {
     const about = { tone: "warn", noun: "node", node: node.id, name: node.id };
-    if (!node.online) found.push({ ...about, what: "offline", text: node.state === "unseen" ? "It has never reported." : "It has stopped reporting." });
+    if (!node.online) found.push({ ...about, what: node.state === "unreachable" ? node.state : "offline", text: absenceOf(node) });
     else if (faultsOf(node).length) found.push({ ...about, what: "faulty", text: faultsOf(node).join(" ") });
   }
   if (state.plan?.error) found.push({ tone: "warn", summary: "the map's picture is unreadable", name: "Map", text: state.plan.error });
