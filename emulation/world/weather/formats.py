@@ -180,8 +180,10 @@ def _pvgis(table: Table, *about: float | None) -> Readings:
     if lat is None or lon is None:
         raise InputError("the latitude or the longitude is missing", "Download it again.")
 
+    time = table.find(["time", "time_utc"]) or table.columns[0]
+
     def instant_s(row: Row) -> float:
-        return stamps.date_s(*_parts(_PVGIS_STAMP, row.text(table.columns[0]), "20160131:1310"))
+        return stamps.date_s(*_parts(_PVGIS_STAMP, row.text(time), "20160131:1310"))
 
     rows = _rows(table)
     dates_s = _dated(rows, instant_s) + (offset_h or 0) * HOUR_S
@@ -272,7 +274,7 @@ def _cells(line: str, separator: str) -> list[str]:
 def _numbers(cells: Sequence[str], meaning: str) -> list[float]:
     if len(cells) != 3 or not all(map(NUMBER.fullmatch, cells)):  # noqa: PLR2004
         problem = f"the lines above the table do not give its {meaning}"
-        raise InputError(problem, "Use the file as it was downloaded.", place="line 1")
+        raise InputError(problem, _SHAPE, place="line 1")
     return [float(cell.replace(",", ".")) for cell in cells]
 
 
