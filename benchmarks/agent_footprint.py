@@ -64,28 +64,34 @@ def main() -> None:
 
 
 def compare(site: RealSite, checkout: Path) -> None:
-    """Both agents at once, idle and then at the same work. Then this one runs presence too."""
+    """Both agents at once, idle and then at the same work. Then this one does what the other cannot."""
     for package in ("common", "node_agent"):
         compileall.compile_dir(checkout / package, quiet=1)
     places = {"this": 0, "other": 500}
     calibrated = Node(id="this", x=0, y=0, sink=True, view=footage.VIEW)
-    site.prepare(Network(nodes=(calibrated, Node(id="other", x=500, y=0, sink=True))))
-    site.start(["this"])
+    behind = Node(id="far", x=-30, y=0, sensing_range_m=10)
+    nodes = (calibrated, Node(id="other", x=500, y=0, sink=True), behind)
+    site.prepare(Network(nodes=nodes), radio_only={"far"})
+    site.start(["this", "far"])
     with mock.patch.dict(os.environ, PYTHONPATH=str(checkout.resolve())):
         site.start_agent("other")
     site.daemons["coordinator"].wait_for("online other")
-    agents = [psutil.Process(site.daemons[name].process.pid) for name in places]
+    agents = [psutil.Process(site.daemons[name].process.pid) for name in (*places, "far")]
 
     def report(what: str) -> None:
         time.sleep(SETTLE_S)
-        this, other = (agent.memory_info().rss / MB for agent in agents)
-        print(f"{what:<26} this {this:.2f} MB, other {other:.2f} MB, {this - other:+.2f} MB")
+        this, other, far = (agent.memory_info().rss / MB for agent in agents)
+        both = f"this {this:.2f} MB, other {other:.2f} MB, {this - other:+.2f} MB"
+        print(f"{what:<30} {both}; radio-only {far:.2f} MB")
 
     report("idle")
     for name, x in places.items():
         site.submit("example:thumbnails", name, f"{x},9")
         site.more_results(app=name)
     report("running thumbnails")
+    site.submit("example:thumbnails", "far", "-35,0")
+    site.more_results(10, app="far")
+    report("this the radio-only one's sink")
     site.submit("example:presence", "presence", "0,9")
     site.more_results(1, app="presence")
     report("this running presence too")

@@ -103,7 +103,8 @@ def as_radio_only(config: AgentConfig, mesh: MeshConfig, listen_s: float) -> str
     if survey.ways:
         fault = f"The coordinator does not answer. Check that it runs, and {newest}."
     elif survey.neighbours:
-        fault = f"No neighbour has a way to the broker. Check those nearer a sink. {longer}"
+        cure = f"Check those nearer a sink, and {newest}."
+        fault = f"No neighbour has a way to the broker. {cure} {longer}"
     else:
         fault = (
             f"No neighbour answers. Check the range, the radio's channel, and {newest}. {longer}"

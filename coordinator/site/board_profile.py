@@ -19,7 +19,7 @@ class BoardProfile:
     bandwidth_bps: Positive = 40_000
 
     def fields(self, given: Json) -> Json:
-        energy_j = given.get("energy_j", given.get("capacity_j") or self.energy_j)
+        energy_j: float = given.get("energy_j", given.get("capacity_j") or self.energy_j)
         assumed = {
             "energy_j": energy_j,
             "reserve_j": self.reserve_share * (given.get("capacity_j") or energy_j),

@@ -29,6 +29,7 @@
     other: >-
       Cannot work on {{ login }}. A new board does not answer to its node's name yet, so put its IP
       address in the inventory for the first run. Give it your key with `ssh-copy-id`.
+      {{ 'It is radio-only, so it needs a cable for this.' if '[mesh]' in lookup('file', node_file) else '' }}
   when: contact.ping is undefined
 
 - name: Read the board's name

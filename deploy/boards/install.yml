@@ -85,7 +85,7 @@
             owner: root
             group: vsn-agent
             mode: "0640"
-          diff: false  # it holds a password
+          diff: false  # it holds a password or keys
           register: identity
 
         - name: Let a node that sleeps suspend its board

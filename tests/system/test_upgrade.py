@@ -63,6 +63,7 @@ def test_a_site_of_the_release_is_upgraded_one_process_at_a_time(site, release):
 
     upgrade_agent(site, "sink")  # right is an old host, with a new sink
     check_dates(site, dated=("motion",))
+    add_a_radio_only_node_beside_the_old_relay(site)
 
     upgrade_agent(site, "relay")
     upgrade_agent(site, "right")
@@ -176,7 +177,21 @@ def upgrade_agent(site, node):
     assert [after["apps"][name]["warnings"] for name in RUNNING] == [[]] * len(RUNNING)
     for name in NODES:
         counters = after["nodes"][name]["counters"]
-        assert not any(count for key, count in counters.items() if "malformed" in key), name
+        takes_beacons_for_noise = (
+            "scout" in after["nodes"] and not after["nodes"][name]["abilities"]
+        )
+        malformed = any(count for key, count in counters.items() if "malformed" in key)
+        assert takes_beacons_for_noise or not malformed, name
+
+
+def add_a_radio_only_node_beside_the_old_relay(site):
+    site.enrol(NEW, "scout", "--at", "10,-25", "--radio-only", "--bandwidth-bps=250000")
+    site.run_agent(NEW, "scout")
+    site.status_when(lambda status: status["nodes"].get("scout", {}).get("converged"), "the scout")
+    submit(site, NEW, "example:thumbnails", "scouting", "10,-60")
+    site.next_result("scouting", host="scout", media_type="image/png")
+    check_that_results_flow(site)
+    site.vsn(NEW, "cancel", "scouting")
 
 
 def check_dates(site, dated):
