@@ -8,14 +8,15 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
+from benchmarks.radio_mesh import PICTURE_BYTES
 from common.schema import Json, parse
 from coordinator.planning.rules import Rules
 from emulation.radio.settings import AirSettings, PacketRadio
 from emulation.runs.batch import run_scenario
 from emulation.scenarios.generator import PAPER_APPS, random_scenario
 
-WANTED = 0.99
-_BLUE = "#0072B2"
+WANTED = 0.999
+_BLUE, _ORANGE = "#0072B2", "#D55E00"
 
 
 @dataclass(frozen=True)
@@ -31,13 +32,20 @@ class Point:
 
     @property
     def delivery(self) -> float:
-        ratios, frames = ([run[key] for run in self.runs] for key in ("delivery_ratio", "frames"))
-        return statistics.fmean(ratios, frames) if any(frames) else 1
+        return self._pooled("delivery_ratio", "frames")
+
+    @property
+    def whole(self) -> float:
+        return self._pooled("results_whole", "results")
+
+    def _pooled(self, share: str, count: str) -> float:
+        shares, counts = ([run[key] for run in self.runs] for key in (share, count))
+        return statistics.fmean(shares, counts) if any(counts) else 1
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    margins = [0, 0.2, 0.4, 0.5, 0.6, 0.7, 0.8]
+    margins = [0, 0.2, 0.3, 0.4, 0.6]
     parser.add_argument("--margins", type=float, nargs="+", default=margins)
     parser.add_argument("--seeds", type=int, nargs="+", default=[1, 2, 3, 4])
     parser.add_argument("--apps", type=int, default=PAPER_APPS)
@@ -45,13 +53,15 @@ def main() -> None:
     parser.add_argument("--air", type=json.loads, default={}, help="a scenario's air, in JSON")
     parser.add_argument("--bandwidth-bps", type=float, default=250_000)
     parser.add_argument("--rate-bps", type=float, default=12_000)
+    help_text = f"control crosses the radio, and results of {PICTURE_BYTES} bytes are repaired"
+    parser.add_argument("--mesh", action="store_true", help=help_text)
     parser.add_argument("--plot", type=Path, metavar="PNG")
     args = parser.parse_args()
     print(
-        "| margin | admitted | delivered | worst run | worst application | p95 latency "
-        "| lost to a busy channel, collisions, the rest | interrupted |"
+        "| margin | admitted | results whole | worst run | frames delivered | worst application "
+        "| p95 latency | control | interrupted |"
     )
-    print("|---|---|---|---|---|---|---|---|")
+    print("|---" * 9 + "|")
     points = []
     for margin in args.margins:
         points.append(Point(margin, [play(args, seed, margin) for seed in args.seeds]))
@@ -63,27 +73,27 @@ def main() -> None:
 def play(args: argparse.Namespace, seed: int, margin: float) -> Json:
     scenario = random_scenario(seed, apps=args.apps)
     nodes = tuple(replace(node, bandwidth_bps=args.bandwidth_bps) for node in scenario.nodes)
-    apps = tuple(replace(app, rate_bps=args.rate_bps) for app in scenario.apps)
+    size = PICTURE_BYTES if args.mesh else None
+    apps = tuple(replace(app, rate_bps=args.rate_bps, result_bytes=size) for app in scenario.apps)
     radio = PacketRadio(air=parse(AirSettings, args.air), window_s=args.window)
     rules = Rules(airtime_margin=margin)
-    return run_scenario(replace(scenario, nodes=nodes, apps=apps), rules, radio=radio)
+    scenario = replace(scenario, nodes=nodes, apps=apps)
+    return run_scenario(scenario, rules, radio=radio, by_radio=args.mesh)
 
 
 def row(point: Point) -> str:
     runs = point.runs
-    frames = sum(run["frames"] for run in runs) or 1
-    lost = [sum(run["losses"][k] for run in runs) / frames for k in ("channel_busy", "collision")]
-    lost.append(max(0, 1 - point.delivery - sum(lost)))
     apps = [app for run in runs for app in run["applications"].values()]
     waits_s = [run["latency_s"]["p95"] for run in runs if run["latency_s"]] or [0]
     cells = (
         f"{point.margin:g}",
         f"{point.admitted:.1f}",
+        f"{point.whole:.3%}",
+        f"{min(run['results_whole'] for run in runs):.3%}",
         f"{point.delivery:.2%}",
-        f"{min(run['delivery_ratio'] for run in runs):.2%}",
         f"{min((app['delivery_ratio'] for app in apps), default=1):.1%}",
         f"{1000 * statistics.median(waits_s):.0f} ms",
-        ", ".join(f"{share:.1%}" for share in lost),
+        f"{max(run['control_airtime'] for run in runs):.1%}",
         f"{sum(run['interrupted'] for run in runs)} of {len(apps)}",
     )
     return f"| {' | '.join(cells)} |"
@@ -92,18 +102,17 @@ def row(point: Point) -> str:
 def plot(points: list[Point], offered: int) -> Figure:
     figure = Figure(figsize=(7.5, 4.5), layout="constrained")
     axes = figure.subplots()
-    for number, runs in enumerate(zip(*(point.runs for point in points), strict=True)):
-        admitted = [run["admitted"] for run in runs]
-        delivered = [100 * run["delivery_ratio"] for run in runs]
-        axes.plot(admitted, delivered, ".-", color="0.8", label=None if number else "One network")
-    pooled = [(point.admitted, 100 * point.delivery) for point in points]
-    axes.plot(*zip(*pooled, strict=True), "o-", color=_BLUE, label="All, with the margin")
-    for point, place in zip(points, pooled, strict=True):
-        label = f"{point.margin:g}"
-        axes.annotate(label, place, (3, 6), textcoords="offset points", color=_BLUE, weight="bold")
-    axes.axhline(100 * WANTED, color="#D55E00", linestyle=":", label=f"{WANTED:.0%}")
-    axes.set(xlabel=f"Applications admitted, of {offered}", ylabel="Frames delivered (%)")
-    axes.set(title="What an airtime margin buys on the paper's set-up", xlim=0, ylim=(None, 101.5))
+    admitted = [point.admitted for point in points]
+    wholes, frames = [100 * p.whole for p in points], [100 * p.delivery for p in points]
+    axes.plot(admitted, frames, ".-", color="0.6", label="Frames")
+    axes.plot(admitted, wholes, "o-", color=_BLUE, label="Whole results, with the margin")
+    for point, *place in zip(points, admitted, wholes, strict=True):
+        label, at = f"{point.margin:g}", (place[0], place[1])
+        axes.annotate(label, at, (3, 6), textcoords="offset points", color=_BLUE, weight="bold")
+    axes.axhline(100 * WANTED, color=_ORANGE, linestyle=":", label=f"{WANTED:.1%}")
+    axes.set(xlabel=f"Applications admitted, of {offered}", ylabel="Delivered (%)")
+    axes.set(title="What an airtime margin buys on the paper's set-up")
+    axes.margins(0.08, 0.12)
     axes.legend(loc="lower left", frameon=False)
     return figure
 

@@ -7,7 +7,6 @@ import argparse
 import contextlib
 import random
 import statistics
-from collections.abc import Iterable
 from dataclasses import replace
 
 from common.schema import Json
@@ -39,7 +38,7 @@ def main() -> None:
     parser.add_argument("--bandwidth-bps", type=float, default=_SLOW_BPS)
     parser.add_argument("--rate-bps", type=float, default=2000)
     parser.add_argument("--margin", type=float, help="default: what `vsn init` writes")
-    parser.add_argument("--resends", type=int, default=2)
+    parser.add_argument("--resends", type=int)
     parser.add_argument("--seconds", type=float, default=1800, help="of `load`")
     parser.add_argument("--windows", action="store_true", help="in place of every frame")
     parser.add_argument("--sleep", action="store_true", help="the nodes are boards that suspend")
@@ -70,7 +69,7 @@ def bundle(args: argparse.Namespace, seed: int) -> str:
     nodes = tuple(replace(node, sensing_range_m=0.01) for node in scenario.nodes)
     hops = hops_to_a_sink(scenario)
     far = [node for node in nodes if hops[node.id] == _HOPS]
-    near = random.Random(seed).sample([node for node in nodes if 0 < hops[node.id] < _HOPS], 4)
+    near = random.Random(seed).sample([node for node in nodes if 0 < hops[node.id] < _HOPS], 3)
     lifetimes_s = dict.fromkeys(near, 90 + 30 * len(far)) | dict.fromkeys(far, 15)
     apps = tuple(
         Arrival(
@@ -87,8 +86,11 @@ def bundle(args: argparse.Namespace, seed: int) -> str:
         return f"no node is {_HOPS} hops out"
     _, log = play(args, replace(scenario, nodes=nodes, apps=apps))
     admitted_s = {each["app"]: each["t"] for each in log if each["event"] == "admit"}
-    waits_s = [admitted_s.get(app.id, float("inf")) - app.arrival_s for app in apps[len(near) :]]
-    return f"{listed(waits_s)} s, beside {sum(n.id in admitted_s for n in near)} that send"
+    waits = ", ".join(
+        f"{admitted_s[app.id] - app.arrival_s:.1f} s" if app.id in admitted_s else "no room"
+        for app in apps[len(near) :]
+    )
+    return f"{waits}, beside {sum(n.id in admitted_s for n in near)} that send"
 
 
 def idle(args: argparse.Namespace, seed: int) -> str:
@@ -173,10 +175,6 @@ def hops_to_a_sink(scenario: Scenario) -> dict[str, int]:
                 hops[link.sender] = hops[name] + 1
                 reached.append(link.sender)
     return hops
-
-
-def listed(numbers: Iterable[float]) -> str:
-    return ", ".join(f"{number:.1f}" for number in numbers)
 
 
 if __name__ == "__main__":

@@ -116,7 +116,7 @@ class Testbed:
         _allow_open_files()
         site, loop, key = self._site, self._loop, self._site.signing_key()
         speed, settings = self._clock.speed, self._settings(by_radio=by_radio)
-        radio = radio and replace(radio, result_bytes=self._scenario.result_bytes)
+        radio = radio and radio.with_mesh(self._scenario.result_bytes, by_radio=by_radio)
         scenery = Scenery(self._clock.now, self._audience.on_truth)
         start_s = self._sky.start_s if self._sky else 0
 

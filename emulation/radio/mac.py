@@ -206,7 +206,7 @@ class Station:
             self._give_up("failed", self._cause, at_s)
 
     def _give_up(self, outcome: Outcome, cause: Cause, at_s: float) -> None:
-        if self._resends < self._commons.settings.resends:
+        if self._resends < (self._commons.settings.resends or 0):
             self._resends, self._retries, self._backoffs = self._resends + 1, 0, 0
             self._back_off(at_s + self._commons.rng.uniform(0, RETRY_PAUSE_S))
         else:

@@ -81,7 +81,7 @@ class PacketMedium(HopByHop):
         radio, air = conditions.network.radio, conditions.settings
         snr = path.gain * linear(radio.max_power_dbm - air.noise_floor_dbm(radio))
         lost = 1 - path.pdr * chance_of_no_error(snr, _FRAME_S)
-        return conditions.rng.random() >= lost ** ((1 + MOST_RETRIES) * (1 + air.resends))
+        return conditions.rng.random() >= lost ** ((1 + MOST_RETRIES) * (1 + (air.resends or 0)))
 
     @abstractmethod
     def _catch_up(self) -> None:

@@ -1,12 +1,13 @@
 """What the packet radio needs beyond the network file."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Annotated, BinaryIO
 
 from common.physics import Dbm, RadioModel
 from common.schema import between
 from emulation.radio.traces import Trace
+from node_agent.drivers.radios.xbee import XBeeSettings
 
 DEFAULT_WINDOW_S = 10
 _CCA_OVER_NOISE_DB = 3
@@ -23,8 +24,8 @@ class AirSettings:
     margin_db: Annotated[float, between(0, 200)] = 0
     """Added to the power that a plan asks for, up to the radio's full power."""
     queue_frames: Annotated[int, between(1, 4096)] = 32
-    resends: Annotated[int, between(0, 10)] = 0
-    """How often a driver hands a frame back to a MAC that has given up on it."""
+    resends: Annotated[int, between(0, 10)] | None = None
+    """How often a driver hands a frame back to a MAC that has given up on it. See `with_mesh`."""
 
     def noise_floor_dbm(self, radio: RadioModel) -> float:
         """The paper ignores signals under `interference_dbm`, so that is where noise begins."""
@@ -50,3 +51,9 @@ class PacketRadio:
     pcap: BinaryIO | None = None
     result_bytes: Mapping[str, int] = field(default_factory=dict)
     """Of the applications whose results are sealed and repaired."""
+
+    def with_mesh(self, result_bytes: Mapping[str, int], *, by_radio: bool) -> "PacketRadio":
+        """The paper's radio has no driver. Under the mesh, the default one is the XBee's."""
+        usual = XBeeSettings.retries if by_radio or result_bytes else 0
+        air = replace(self.air, resends=usual if self.air.resends is None else self.air.resends)
+        return replace(self, air=air, result_bytes=result_bytes)

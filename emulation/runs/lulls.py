@@ -5,6 +5,7 @@ other control is always played: greetings, orders, bundles, news, and each windo
 """
 
 import bisect
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -31,24 +32,21 @@ class Lulls:
             t_s for each in faults for t_s in (each.t_s, each.t_s + (each.duration_s or 0))
         )
         self._watchful_until_s: float = _BEFORE_S
-        self._booked_s: float | None = None
-        """None while they are played."""
+        self._quiet = False
+        self._skipped_s: dict[tuple[str, bool], float] = defaultdict(float)
+        """For each node, with work and without."""
         self._look_ahead()
 
     def book(self) -> None:
-        if self._booked_s is None:
-            return
-        now, control, real = self._loop.now(), self._world.control, self._real
-        seconds, self._booked_s = now - self._booked_s, now
+        control, real = self._world.control, self._real
         budget = self._site.coordinator.core.site.mesh.budget
-        for name, body in self._world.bodies.items():
-            if not body.powered or (body.sleeps and not body.route):
-                continue
+        for (name, busy), seconds in self._skipped_s.items():
             beacons = _BEACONS_AN_INTERVAL * seconds / real.longest_beacon_s
             control.book(name, None, 8 * BEACON_BYTES * beacons)
-            heartbeats = seconds / budget.heartbeat_s(real, busy=bool(body.route))
+            heartbeats = seconds / budget.heartbeat_s(real, busy=busy)
             for sender, receiver in self._way_up(name):
                 control.book(sender, receiver, HEARTBEAT_BITS * heartbeats)
+        self._skipped_s.clear()
 
     def _way_up(self, node: str) -> Iterator[tuple[str, str]]:
         parents, passed = self._world.control.parents, set()
@@ -64,17 +62,19 @@ class Lulls:
             body.powered and body.battery.flat_s < soon_s for body in self._world.bodies.values()
         ):
             self._watchful_until_s = soon_s + _AFTER_S
-        quiet = now >= self._watchful_until_s
-        if quiet != (self._booked_s is not None):
-            self._switch(quiet=quiet)
-        elif self._booked_s is not None and now >= self._booked_s + _BOOKED_EVERY_S:
+        if self._quiet:
+            for name, body in self._world.bodies.items():
+                if body.powered and (body.route or not body.sleeps):
+                    self._skipped_s[name, bool(body.route)] += _STEP_S
+        if not now % _BOOKED_EVERY_S:
             self.book()
+        if self._quiet != (now >= self._watchful_until_s):
+            self._switch(quiet=not self._quiet)
         self._loop.call_at(now + _STEP_S, self._look_ahead)
 
     def _switch(self, *, quiet: bool) -> None:
         """A roll call makes every node beacon and report, which renews all their deadlines."""
-        self.book()
-        self._booked_s = self._loop.now() if quiet else None
+        self._quiet = quiet
         for wait in ("radio_heartbeat_s", "longest_beacon_s"):
             setattr(self._timing, wait, _STRETCHED_S if quiet else getattr(self._real, wait))
         self._site.coordinator.call_roll()

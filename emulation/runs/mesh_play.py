@@ -27,7 +27,7 @@ class MeshPlay:
 
     def __init__(self, scenario: Scenario, radio: PacketRadio | None, *, by_radio: bool) -> None:
         self._scenario = scenario
-        self._radio = radio and replace(radio, result_bytes=scenario.result_bytes)
+        self._radio = radio and radio.with_mesh(scenario.result_bytes, by_radio=by_radio)
         self._by_radio = by_radio
         self._every_frame = radio is not None and radio.window_s is None
         self._seals = self._every_frame and bool(scenario.result_bytes)

@@ -9,6 +9,7 @@ paused      the move is called off, or late  running
 """
 
 import math
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Literal
@@ -22,6 +23,7 @@ from node_agent.core.rests import is_resting
 
 # A coordinator that dies in the middle of a move must not leave the task stopped.
 _HANDOVERS_WAITED = 2
+_STATES_REMEMBERED = 256
 
 
 class HostedTask:
@@ -35,6 +37,7 @@ class HostedTask:
         """When its process was started, or may be."""
         self._paused_until_s: float | None = None
         self._saved = task.state
+        self._states_told = deque([hash(task.state)], maxlen=_STATES_REMEMBERED)
         self._seq = self._frames = self._failures = self._failures_in_a_row = 0
         self._fault = ""
         self._now = now
@@ -65,6 +68,8 @@ class HostedTask:
 
     def status(self, now: float) -> TaskStatus:
         pacer = self.pacer
+        if hash(self._saved) != self._states_told[-1]:
+            self._states_told.append(hash(self._saved))
         return TaskStatus(
             app=self._task.app,
             point=self._task.point,
@@ -101,6 +106,12 @@ class HostedTask:
             self.process, self._start_s = next(numbers), now
             actions.append(Start(self.process, replace(task, state=self._saved)))
         return actions
+
+    def resume(self, task: Task, now: float) -> None:
+        """After a time away. A state that this host never had means that it ran elsewhere."""
+        self._start_s, self._paused_until_s = now, None
+        if hash(task.state) not in self._states_told:
+            self._saved = task.state
 
     def stop(self) -> list[Action]:
         process, self.process = self.process, None

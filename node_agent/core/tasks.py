@@ -14,6 +14,7 @@ from node_agent.core.events import Action, Advanced, Exited, Produced
 from node_agent.core.hosted_task import HostedTask
 
 _ENDED_KEPT = 16
+_QUEUES_KEPT = 4
 _Key = tuple[str, str, int, int]
 
 
@@ -25,6 +26,8 @@ class Supervisor:
         self._timing = timing
         self._counters = counters
         self._hosted: dict[_Key, HostedTask] = {}
+        self._away: dict[_Key, HostedTask] = {}
+        """Those that left results behind. A task that was only suspended may come back for them."""
         self._ended: deque[tuple[float, TaskStatus]] = deque(maxlen=_ENDED_KEPT)
         self._carriers: dict[bytes, SealedCarrier] = {}
         self._dated = False
@@ -73,9 +76,13 @@ class Supervisor:
             if unsent := leaving.pacer.queued:
                 self._counters["results_unsent"] += unsent
                 self._ended.append((now, leaving.status(now)))
+                self._away = dict([*self._away.items(), (key, leaving)][-_QUEUES_KEPT:])
             actions += leaving.stop()
         for key, task in wanted.items():
-            if key not in self._hosted:
+            if key in self._away:
+                self._hosted[key] = self._away.pop(key)
+                self._hosted[key].resume(task, now)
+            elif key not in self._hosted:
                 self._hosted[key] = HostedTask(task, next(self._stays) % 2**16, self._timing, now)
             actions += self._hosted[key].converge(task, self._processes, now)
             self._hosted[key].pacer.choose(self._carriers.get(task.key or b""), dated=self._dated)

@@ -113,6 +113,7 @@ class Life:
                 loop.run_until(min(end_s, loop.now() + 2))
             except KilledError:
                 self.narrate({"t": loop.now(), "event": "killed"})
+                self.inspector.seen["coordinator kills"] += 1
                 self.bench.site.coordinator.close()
                 self._after(20, self.bench.site.restart_coordinator)
             self.inspector.check_always()

@@ -49,9 +49,23 @@ class MeshLife(Life):
 
         for _ in range(_ATTACKS):
             self._at(self.rng.uniform(0, STORM_S), self._attack)
+        self._at(self.rng.uniform(STORM_S / 2, STORM_S - 20), self._reboot_an_end)
         self._at(STORM_S, lambda: setattr(self.bench, "loss", self.bench.loss / 10))
         with mock.patch.multiple(Cipher, seal=sealing, open=opening):
-            return super().play()
+            seen = super().play()
+        clocks = self.bench.clocks.values()
+        seen["drifting clocks"] += sum(abs(clock.rate - 1) > 50e-6 for clock in clocks)
+        seen["reboots"] += self.bench.boots - len(clocks)
+        seen["sleepers"] += len(self.bench.slept_s)
+        seen["opened"] += len(opened)
+        return seen
+
+    def _reboot_an_end(self):
+        """That is when a key could be used again."""
+        hosts = [name for name, body in self.bench.bodies.items() if body.tasks]
+        if self.bench.bodies[name := self.rng.choice([*hosts, "sink"])].powered:
+            self._inject("node-down", node=name)
+            self._inject("node-up", node=name)
 
     def _attack(self):
         """Replay a few frames, or alter them, with or without the link key."""

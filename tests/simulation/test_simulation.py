@@ -3,6 +3,7 @@ from dataclasses import replace
 
 import pytest
 
+from common.mesh.keys import Cipher
 from common.mesh.receiver import Receiver
 from coordinator.core import site_state
 from coordinator.core.jobs.repair_timer import RepairTimer
@@ -24,10 +25,38 @@ def test_the_promises_hold_over_a_lossy_mesh(seed):
     MeshLife(seed).play()
 
 
-def test_a_receiver_that_forgets_what_it_has_opened_is_caught(monkeypatch):
+def forget_what_was_opened(monkeypatch):
     monkeypatch.setattr(Receiver, "_has", lambda *_: False)
-    with pytest.raises(AssertionError, match="a replay is acted on"):
-        MeshLife(0).play()
+
+
+def ignore_a_false_seal(monkeypatch):
+    def credulous(cipher, counter, sealed, *, receipt=False):
+        return opened(cipher, counter, sealed, receipt=receipt) or sealed[:-16]
+
+    opened = Cipher.open
+    monkeypatch.setattr(Cipher, "open", credulous)
+
+
+def keep_keys_over_a_reboot(monkeypatch):
+    monkeypatch.setattr(member.Member, "reboots", property(lambda _: 0, lambda *_: None), False)
+
+
+@pytest.mark.parametrize(
+    ("bug", "words"),
+    [
+        (forget_what_was_opened, "a replay is acted on"),
+        (ignore_a_false_seal, "a forgery is acted on"),
+        (keep_keys_over_a_reboot, "a nonce is used twice|a replay is acted on"),
+    ],
+)
+def test_a_planted_bug_in_the_mesh_is_caught(bug, words, monkeypatch):
+    def play_all():
+        for seed in QUICK_SEEDS:
+            MeshLife(seed).play()
+
+    bug(monkeypatch)
+    with pytest.raises(AssertionError, match=words):
+        play_all()
 
 
 def test_a_seed_replays_exactly():

@@ -118,7 +118,7 @@ class MeshBench(CountingBench):
             self.neighbours[receiver].add(sender)
         self.neighbours = {name: sorted(each) for name, each in self.neighbours.items()}
         self.air, self.asleep, self.slept_s = [], set(), Counter()
-        self.clocks, self.suspend_error_s = {}, {}
+        self.clocks, self.suspend_error_s, self.boots = {}, {}, 0
         self.logins = {
             node.id: RadioLogin(number, self.rng.randbytes(32))
             for number, node in enumerate(network.nodes, start=1)
@@ -157,6 +157,7 @@ class MeshBench(CountingBench):
             emit(Heard(frame, sender))
 
     def _clock(self, node):
+        self.boots += 1
         self.clocks[node] = DriftingLoop(self.loop, self.rng.uniform(-self.drift, self.drift))
         return self.clocks[node]
 

@@ -242,3 +242,17 @@ def test_a_node_that_is_deleted_from_the_network_is_told_to_stop(wired):
     bench.until(lambda: not bench.running(), 60)
     assert not bench.bodies["c"].camera_on
     assert [each["node"] for each in bench.happened("node-released")] == ["c"]
+
+
+def test_results_kept_through_an_outage_arrive_when_the_suspended_task_returns():
+    bench = running(chain(**SLOW), (90, 0), frame_s=4)
+    bench.fault("node-down", node="a")
+    bench.wait(120)
+    assert bench.app("x")["state"] == "suspended"
+    kept = bench.produced["x"]
+    bench.fault("node-up", node="a")
+    bench.wait(200)
+    assert len(bench.happened("resume")) == len(bench.happened("results-unsent")) == 1
+    assert kept > 30
+    assert len(bench.results) >= bench.produced["x"] - 1
+    assert sorted(bench.counts()) == list(range(1, len(bench.results) + 1)), "its state was kept"
