@@ -171,7 +171,7 @@ class Testbed:
             return playback.summary() | self._real_results(hardware_for, packets=bool(radio))
 
     def _settings(self, *, by_radio: bool) -> Settings:
-        """Joining by radio takes time, so the clock runs meanwhile, and no faster than the wall's."""
+        """Joining by radio takes time, so the clock runs meanwhile, at the wall's pace."""
         logins = radio_logins(self._scenario, os.urandom) if by_radio else {}
         settings = replace(self._site.settings(), throttled=False, radio_logins=logins)
         if by_radio:

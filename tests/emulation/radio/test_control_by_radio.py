@@ -69,7 +69,8 @@ def test_a_dead_relay_is_noticed_in_time_after_a_lull_and_alone_is_blamed(radio)
 def test_booked_control_agrees_with_control_that_is_played():
     one = arrival("x", (90, 0), lifetime_s=900, rate_bps=200, result_bytes=500)
     booked, played = (by_radio(chain(**SLOW), each, one)[0] for each in (WINDOWS, EVERY_FRAME))
-    assert booked["control_airtime"] == pytest.approx(played["control_airtime"], rel=0.25)
+    ratio = booked["control_airtime"] / played["control_airtime"]
+    assert 1 <= ratio < 1.5, "a heartbeat is booked at its longest"
     assert booked["bundle_airtime"] == pytest.approx(played["bundle_airtime"], rel=0.1)
     for key in ("results", "frames"):
         assert booked[key] == pytest.approx(played[key], rel=0.2)
