@@ -69,17 +69,24 @@ class Panels:
         return self.sunshine[name].harvest(date_s) if self._known is None else self._known.get(name)
 
     def state(self, member: Member, now: float, offset_s: float) -> NodeState:
-        """A level that was reported hours ago has had the least of the forecast sun since."""
         state = member.state(now)
         if not member.node.has_panel or not (harvest := self.harvest(member, now + offset_s)):
             return state
-        energy_j, since = state.energy_j, Timeline(member.heard_s + offset_s, now + offset_s)
-        stale = member.report and now - member.heard_s > _FRESH_S and energy_j
-        if stale and not self.sunshine[member.node.id].is_dark(since.from_s, since.to_s):
-            spent_j = member.forecast.draw_w * since.elapsed_s
-            balance = Balance(since, harvest, energy_j + spent_j[-1], member.node.full_j)
-            energy_j = float(balance.levels_j(spent_j)[-1].min())
-        return replace(state, energy_j=energy_j, harvest=harvest)
+        return replace(state, energy_j=self.level_j(member, now, offset_s), harvest=harvest)
+
+    def level_j(self, member: Member, now: float, offset_s: float) -> float:
+        """A level that was reported hours ago has had the least of the forecast sun since."""
+        energy_j, sunshine = member.forecast.at(now), self.sunshine.get(member.node.id)
+        stale = member.report and member.online and now - member.heard_s > _FRESH_S
+        if not (sunshine and stale and energy_j):
+            return energy_j
+        since = Timeline(member.heard_s + offset_s, now + offset_s)
+        harvest = self.harvest(member, since.to_s)
+        if not harvest or sunshine.is_dark(since.from_s, since.to_s):
+            return energy_j
+        spent_j = member.forecast.draw_w * since.elapsed_s
+        balance = Balance(since, harvest, energy_j + spent_j[-1], member.node.full_j)
+        return float(balance.levels_j(spent_j)[-1].min())
 
     def learn(self, member: Member, report: Report, now: float, offset_s: float) -> float | None:
         """Call this before the member accepts the report.

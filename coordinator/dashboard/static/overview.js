@@ -69,7 +69,7 @@ export function drawOverview() {
   drawHealth();
   drawSpeed();
   if (site.t === undefined) return;
-  setText(byId("clock"), `${state.emulator ? "Scenario time" : "As of"} ${moment(site.t)}`);
+  setText(byId("clock"), `${state.emulator ? "Scenario time" : "As of"} ${moment(site.t, state.emulator ? 0 : site.t)}`);
   sync(byId("tiles"), tiles(site, nodes).map((tile) => [tile[0], ...tile]), (name, figure, note, tone = "") =>
     html("div", { class: "tile" }, html("span", { class: "muted" }, name), html("strong", { class: tone }, figure), html("span", { class: "muted" }, note)));
 }

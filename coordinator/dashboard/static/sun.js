@@ -2,7 +2,9 @@
 
 import { chart } from "./chart.js";
 import { html } from "./dom.js";
-import { count, moment, scaled, wattHours } from "./format.js";
+import { moment, scaled, wattHours } from "./format.js";
+
+const FEWEST_DAYS = 7;
 
 export const hasPanel = (node) => node.sun_panel_w !== undefined;
 
@@ -27,12 +29,13 @@ export function forecastChart({ t, step_s: step, low_j: low, likely_j: likely, r
   const rows = low.map((joules, hour) => [t + hour * step, likely[hour], joules]);
   const [short, lowest] = [rows.find((row) => row[2] < reserve), Math.min(...low)];
   const outlook = short ? `In poor sun it is under its reserve from ${moment(short[0], t)}.` : `Even in poor sun it keeps ${wattHours(lowest, 2)}.`;
+  const basis = days < FEWEST_DAYS ? "Until it has seen a week of sun, this is partly a guess." : `This rests on its last ${days} days.`;
   return html("div", {},
     chart({
       title: "The next three days", caption: "likely at this draw; in poor sun is dashed", rows, columns: [1, 2],
       label: wattHours, width: 416, height: 130, ceiling: capacity, level: [reserve, "reserve"], days: true,
     }),
-    html("p", { class: short ? "note warn" : "note" }, `${outlook} This rests on ${count(days, "day")} of its own sun.`));
+    html("p", { class: short ? "note warn" : "note" }, `${outlook} ${basis}`));
 }
 
 export const firmnessText = ({ firmness }) => (firmness ? `On solar power this is ${firmness.level}. ${firmness.text}` : "");
