@@ -256,6 +256,6 @@ class AgentCore:
             next_s = self._windows.check_in_s(now) if windowed else alone_s
         else:
             usual_s = timing.radio_heartbeat_s if self._mesh.is_radio_only else timing.heartbeat_s
-            next_s = now + ((setup and setup.heartbeat_s) or usual_s)
+            next_s = now + max(usual_s, (setup and setup.heartbeat_s) or 0)
         self._reporter.begin(next_s)
         return [events.Measure()]
