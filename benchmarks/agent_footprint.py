@@ -64,7 +64,7 @@ def main() -> None:
 
 
 def compare(site: RealSite, checkout: Path) -> None:
-    """Both agents at once, idle and then at the same work. Then this one does what the other cannot."""
+    """Both agents at once, idle and then at the same work. Then this one does more."""
     for package in ("common", "node_agent"):
         compileall.compile_dir(checkout / package, quiet=1)
     places = {"this": 0, "other": 500}

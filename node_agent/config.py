@@ -15,7 +15,6 @@ from common.timing import Timing
 from node_agent.core.mesh import MeshKeys
 
 ENROLMENT_FILE = "node.toml"
-_KEY = Rule(lambda text: bool(re.fullmatch("[0-9a-fA-F]{64}", text)), "all of its 64 hex digits")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,12 +68,17 @@ class MeshConfig:
     """A radio-only node has this in place of a broker."""
 
     number: Annotated[int, between(1, MOST_NODES)]
-    key: Annotated[str, _KEY] = field(repr=False)
-    link_key: Annotated[str, _KEY] = field(repr=False)
+    key: str = field(repr=False)
+    link_key: str = field(repr=False)
     window_s: Positive = Timing.window_s
     window_period_s: Positive = Timing.window_period_s
     """The site's, so that a node which has just booted listens for long enough."""
     neighbours: tuple[Neighbour, ...] = ()
+
+    def __post_init__(self) -> None:
+        for name in ("key", "link_key"):
+            if not re.fullmatch("[0-9a-fA-F]{64}", getattr(self, name)):  # a Rule would show it
+                raise InputError("this is not 64 hex digits", "Copy the file again.", place=name)
 
     @property
     def keys(self) -> MeshKeys:

@@ -21,6 +21,7 @@ from coordinator.site.folder import Site
 
 _ANSWER_S = 10
 _POLL_S = 0.5
+_SILENT = ("lost", "unreachable")
 
 
 class StillWorkingError(CommandError):
@@ -86,7 +87,7 @@ def _drain(site: Site, name: str, timeout_s: float) -> None:
         # Twice running, since a plan made before the drain may be about to take effect.
         while not (_is_idle(view) and was_idle):
             was_idle = _is_idle(view)
-            if not was_idle and (view["state"] == "lost" or time.monotonic() > give_up_s):
+            if not was_idle and (view["state"] in _SILENT or time.monotonic() > give_up_s):
                 break
             time.sleep(_POLL_S)
             view = _node_view(site, name, timeout_s) or view

@@ -19,7 +19,8 @@ class BoardProfile:
     bandwidth_bps: Positive = 40_000
 
     def fields(self, given: Json) -> Json:
-        energy_j: float = given.get("energy_j", given.get("capacity_j") or self.energy_j)
+        usual_j: float = given.get("capacity_j") or self.energy_j
+        energy_j: float = given.get("energy_j", usual_j)
         assumed = {
             "energy_j": energy_j,
             "reserve_j": self.reserve_share * (given.get("capacity_j") or energy_j),

@@ -122,7 +122,7 @@ def test_check_gives_a_cure_for_each_failure(tmp_path, capsys, monkeypatch):
             "node.toml: battery.idle_w: -1 is not allowed",
         ),
         ({"enrolment": {"mesh": MESH}}, "node.toml: broker: a radio-only node has no broker"),
-        ({"enrolment": {"mesh": MESH | {"key": "ab"}}}, "node.toml: mesh.key: 'ab' is not allowed"),
+        ({"enrolment": {"mesh": MESH | {"key": "ab"}}}, "node.toml: mesh.key: this is not 64 hex"),
         ({"enrolment": {"sight": 1}}, "node.toml: unknown key 'sight'"),
         ({"enrolment": {"trusted_keys": ["abc"]}}, "node.toml: trusted_keys[0]: 'abc' is not"),
         ({"broker": "mqtts://h", "enrolment": {"ca": "junk"}}, "node.toml: ca: not a certificate"),

@@ -68,6 +68,14 @@ def test_over_udp(real_site):
     site.vsn("node", "snapshot", "b", "-o", site.folder / "b.jpg")
     assert Image.open(site.folder / "b.jpg").format == "JPEG"
 
+    site.vsn("node", "rekey", "b", "--force")
+    site.vsn("node", "rekey", "--link-key", "--force")
+    for name in ("a", "b"):
+        site.daemons[name].stop()
+        site.hand_out(name)
+        site.start_agent(name)
+    next_picture(site)
+
     site.vsn("node", "remove", "b")
     until(lambda: not site.camera_is_on("b"), "the camera to go off")
     assert "The coordinator does not answer" in checked(site, "b", "--listen=2s", status=1)
