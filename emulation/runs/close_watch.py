@@ -33,5 +33,6 @@ def watch_closely(world: World, start_s: float) -> None:
 
 
 def _report(body: Body) -> None:
-    if body.receiver:
+    """A node that sleeps in a mesh reports in every window anyway."""
+    if body.receiver and (body.route or not body.sleeps):
         body.receiver(Connected())
