@@ -4,10 +4,11 @@ Times are CPU times. "Outside" is all the rest of the process: Python, libraries
 """
 
 import argparse
+import itertools
 import multiprocessing
 import resource
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import get_args
 from unittest import mock
@@ -22,8 +23,8 @@ from emulation.runs import batch
 from emulation.scenarios.scenario import Scenario, load_scenario
 
 HEADINGS = (
-    "scenario", "nodes", "links", "admitted", "timeouts", "median s", "p99 s", "worst s",
-    "planner s", "outside s", "MB",
+    "scenario", "nodes", "links", "limit s", "admitted", "timeouts", "median s", "p99 s", "worst s",
+    "planner s", "of it in timeouts", "outside s", "MB",
 )  # fmt: skip
 
 
@@ -42,12 +43,19 @@ def main() -> None:
     parser.add_argument("--policy", choices=get_args(PolicyName), default=Rules.policy)
     parser.add_argument("--airtime", choices=get_args(Airtime), default=Rules.airtime)
     parser.add_argument("--horizon-h", type=float, default=200)
+    parser.add_argument("--airtime-margin", type=float, default=Rules.airtime_margin)
+    parser.add_argument("--time-limits-s", type=float, nargs="+", default=[Rules.time_limit_s])
     args = parser.parse_args()
-    rules = Rules(policy=args.policy, airtime=args.airtime, horizon_s=args.horizon_h * 3600)
+    rules = Rules(
+        policy=args.policy,
+        airtime=args.airtime,
+        airtime_margin=args.airtime_margin,
+        horizon_s=args.horizon_h * 3600,
+    )
     print(f"| {' | '.join(HEADINGS)} |\n{'|---' * len(HEADINGS)}|")
-    for path in args.scenarios:
+    for path, limit_s in itertools.product(args.scenarios, args.time_limits_s):
         with multiprocessing.get_context("spawn").Pool(1) as process:
-            print(process.apply(row, (path, rules)), flush=True)
+            print(process.apply(row, (path, replace(rules, time_limit_s=limit_s))), flush=True)
 
 
 def decisions_of(scenario: Scenario, rules: Rules) -> list[Timed]:
@@ -69,14 +77,17 @@ def row(path: Path, rules: Rules) -> str:
     planner_s = sum(each.cpu_s for each in decisions)
     arrivals = [d for d in decisions if d.problem.apps.keys() - d.problem.current.hosts.keys()]
     times_s = [each.cpu_s for each in arrivals]
+    timeouts_s = [each.cpu_s for each in arrivals if each.decision.status == "timeout"]
     cells = (
         path.stem,
         len(scenario.nodes),
         f"{len(topology_of(scenario.network).links):,}",
+        f"{rules.time_limit_s:g}",
         f"{sum(bool(each.decision.plan) for each in arrivals)} of {len(arrivals)}",
-        sum(each.decision.status == "timeout" for each in arrivals),
+        len(timeouts_s),
         *(f"{seconds:.3f}" for seconds in np.percentile(times_s, [50, 99, 100])),
         f"{planner_s:.1f}",
+        f"{sum(timeouts_s):.1f}",
         f"{time.process_time() - planner_s:.1f}",
         resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1000,
     )

@@ -43,13 +43,16 @@ def main() -> None:
     parser.add_argument(
         "--airtime", nargs="+", choices=get_args(Airtime), default=get_args(Airtime)
     )
+    parser.add_argument("--airtime-margin", type=float, default=Rules.airtime_margin)
+    parser.add_argument("--rejected", action="store_true", help="only states that fast rejects")
     parser.add_argument("--every", type=int, default=1, help="take only every Nth state")
     args = parser.parse_args()
     print(f"| {' | '.join(HEADINGS)} |\n{'|---' * len(HEADINGS)}|")
     for airtime in args.airtime:
         for path in args.scenarios:
-            rules = Rules(policy=args.policy, airtime=airtime)
-            states = [each.problem for each in decisions_of(load_scenario(path), rules)]
+            rules = Rules(policy=args.policy, airtime=airtime, airtime_margin=args.airtime_margin)
+            met = decisions_of(load_scenario(path), rules)
+            states = [each.problem for each in met if not (args.rejected and each.decision.plan)]
             pairs = [
                 Pair(timed(decide, problem), timed(by_the_paper, problem))
                 for problem in states[args.every // 2 :: args.every]

@@ -11,7 +11,7 @@ from coordinator.network.sun import Values
 from coordinator.planning.plan import Plan
 from coordinator.planning.problem import Problem
 from coordinator.planning.rules import Airtime
-from coordinator.planning.topology import Link, Topology
+from coordinator.planning.topology import Hop, Link, Topology
 from coordinator.requests.application import App
 
 
@@ -82,11 +82,12 @@ def busiest_link(
 
 def _airtime(topology: Topology, plan: Plan, apps: Mapping[str, App]) -> NDArray[np.float64]:
     """The left side of equation (13) for each link."""
-    flows_bps: dict[Link, float] = defaultdict(float)
+    flows_bps: dict[Hop, float] = defaultdict(float)
     for app, _, host in plan.placements():
-        for link in links_from(topology, plan, host):
-            flows_bps[link] += apps[app].rate_bps
+        for hop in itertools.pairwise(plan.path(host)):
+            flows_bps[hop] += apps[app].rate_bps
     shares = np.zeros(len(topology.links))
-    for link, flow_bps in flows_bps.items():
+    for hop, flow_bps in flows_bps.items():
+        link = topology.link_between[hop]
         shares[topology.conflicts(link)] += flow_bps / link.capacity_bps
     return shares

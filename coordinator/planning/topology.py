@@ -16,6 +16,7 @@ from coordinator.planning.shortlist import FAINT_DB, shortlist
 Hop = tuple[str, str]
 
 _MOST_POINTS_KEPT = 4096
+_MOST_CONFLICTS_KEPT = 2**22
 Learned = tuple[tuple[Hop, int], ...]
 """The transmissions that a frame takes on each link that has turned lossy."""
 
@@ -55,6 +56,8 @@ class Topology:
         lengths_m = self.distances.straight_m(self.senders, self.receivers)
         self._reaches_m = np.where(surveyed, radio.range_m, lengths_m)
         self.disturbs_within_m = self._reaches_m * radio.interference_ratio
+        rows_kept = _MOST_CONFLICTS_KEPT // max(len(self.senders), 1)
+        self._conflicts = lru_cache(rows_kept)(self._find_conflicts)
 
         self._senders_to: dict[str, list[str]] = {name: [] for name in self.nodes}
         for sender, receiver in self._success:
@@ -104,14 +107,18 @@ class Topology:
 
     def conflicts(self, link: Link) -> NDArray[np.bool_]:
         """For each link, whether it cannot be used while this one is. True for the link itself."""
-        i, h = self._numbers[link.sender], self._numbers[link.receiver]
+        return self._conflicts(link.index)
+
+    def _find_conflicts(self, link: int) -> NDArray[np.bool_]:
+        i, h = int(self.senders[link]), int(self.receivers[link])
         touches = np.zeros(len(self.nodes), dtype=bool)
         touches[[i, h]] = True
-        jammed = self.distances.from_sender_m(i) < self.disturbs_within_m[link.index]
+        jammed = self.distances.from_sender_m(i) < self.disturbs_within_m[link]
         jamming = self.distances.to_receiver_m(h)[self.senders] < self.disturbs_within_m
         conflicting: NDArray[np.bool_] = (
             touches[self.senders] | (touches | jammed)[self.receivers] | jamming
         )
+        conflicting.flags.writeable = False  # it is remembered
         return conflicting
 
     @cached_property

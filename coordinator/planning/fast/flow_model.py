@@ -52,6 +52,9 @@ class FlowModel:
         for nodes, columns, joules in self._spending:
             self.matrix.cost(columns, joules * self._instance.nodes["joule_cost"][nodes])
 
+    def count_traffic(self) -> None:
+        self.matrix.cost(self._rate, 1.0)
+
     def count_lowest(self) -> None:
         self.matrix.offset -= self._terms["lowest_weight"] * self._floor_j
         self.matrix.cost(self._lowest, -self._terms["lowest_weight"])

@@ -53,8 +53,11 @@ class Prover:
         self._allowance = allowance
 
     def find_or_refute(self, goal: Goal, near: Found) -> Verdict:
-        if any(self._relax(model) >= goal.cost for model in self._models(goal, near)):
-            return Verdict(refuted=True)
+        for model in self._models(goal, near):
+            if goal.any_plan:
+                model.count_traffic()  # with no costs, the simplex method wanders among ties
+            if self._relax(model) >= goal.cost:
+                return Verdict(refuted=True)
         found = self._search(near.choice, LONG if goal.any_plan else BRIEF, goal.floor_j)
         if goal.met_by(found):
             return Verdict(found)

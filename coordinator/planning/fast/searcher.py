@@ -19,7 +19,7 @@ _FEWEST_TASKS = 12
 _WARMTH_J = 0.5
 _GATHERING = 0.5
 # Among more tasks, setbacks of a whole waking would pile up faster than they are made good.
-_MOST_TASKS_AT_FULL_WARMTH = 20
+_MOST_TASKS_REGROUPED = 20
 
 
 class Rounds(NamedTuple):
@@ -67,13 +67,14 @@ class Searcher:
         instance = self._encoding.instance
         batteries = instance.nodes[instance.nodes["battery"]]
         warmth_j = float((batteries["awake_j"] * batteries["joule_cost"]).mean())
-        warmth_j *= min(1, _MOST_TASKS_AT_FULL_WARMTH / len(instance.tasks))
-        effort = self._effort(REGROUPING)._replace(warmth_j=warmth_j, gathering=_GATHERING)
+        share = min(1, _MOST_TASKS_REGROUPED / len(instance.tasks))
+        effort = self._effort(REGROUPING, share)
+        effort = effort._replace(warmth_j=warmth_j * share, gathering=_GATHERING)
         return self._search(found.choice, effort, 0)
 
-    def _effort(self, rounds: Rounds) -> Effort:
+    def _effort(self, rounds: Rounds, share: float = 1) -> Effort:
         tasks = max(len(self._encoding.instance.tasks), _FEWEST_TASKS)
-        to_fit, to_improve = (each * tasks for each in rounds)
+        to_fit, to_improve = (round(each * tasks * share) for each in rounds)
         return Effort(0, to_fit, to_improve, most_work=0, warmth_j=_WARMTH_J, gathering=0.0)
 
     def _search(self, start: Choice, effort: Effort, floor_j: float) -> Found:

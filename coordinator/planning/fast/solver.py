@@ -26,7 +26,7 @@ def best_plan(problem: Problem, seconds_left: SecondsLeft) -> Decision:
         return _rejection(encoding, first, proved=verdict.refuted)
     if problem.repairing or not problem.policy.seeks_proof:  # a repair cannot wait for one
         return Decision("feasible", encoding.plan(verdict.found.choice))
-    if _pays_to_be_awake(problem):
+    if problem.policy.counts_all and _pays_to_be_awake(problem):
         return _regrouped(encoding, searcher, verdict.found)
     return _improved(encoding, prover, verdict.found)
 

@@ -19,6 +19,7 @@ from coordinator.planning.check import violations
 from coordinator.planning.fast import air_rows, compiling, loads, prover
 from coordinator.planning.fast.encoding import Encoding
 from coordinator.planning.fast.flow_model import FlowModel
+from coordinator.planning.fast.searcher import Searcher
 from coordinator.planning.paper import solver as paper_solver
 from coordinator.planning.plan import Plan
 from coordinator.planning.planner import decide
@@ -216,6 +217,27 @@ def test_a_task_stays_on_its_sink_when_another_would_do_as_well():
             current=Plan({"old": (host,)}),
         )
         assert decide(asked).plan.hosts["old"] == (host,)
+
+
+@pytest.mark.parametrize("policy", ["mixed", "total"])
+def test_tasks_gather_on_one_node_where_being_awake_is_dear(policy, monkeypatch):
+    """The hub and its relay cost one task more than its own node, and all three tasks less."""
+    monkeypatch.delattr(prover, "FlowModel")
+    board = {"energy_j": 360_000, "idle_w": 1.25, "sleep_w": 0.3}
+    places = {"a": (20, 15), "b": (30, 0), "c": (20, -15)}
+    nodes = [node(name, *place, **board) for name, place in places.items()]
+    nodes += [node("hub", -60, sensing_range_m=100, **board), node("relay", -30, **board)]
+    poorest = node("poorest", 0, 30, **board | {"energy_j": 100_000})
+    asked = problem(
+        Network(nodes=(node("sink", 0), poorest, *nodes)),
+        *(app(name, place) for name, place in places.items()),
+        app("new", (0, 0)),
+        current=Plan({name: (name,) for name in places}, dict.fromkeys(places, "sink")),
+        policy=policy,
+    )
+    assert decide(asked).plan.routes == {"hub": "relay", "relay": "sink"}
+    monkeypatch.setattr(Searcher, "regroup", lambda _, found: found)
+    assert decide(asked).plan.routes == asked.current.routes
 
 
 def test_a_battery_can_be_spent_to_exactly_nothing():
