@@ -1,6 +1,6 @@
 """Has nodes with panels report at the moments that a real site's heartbeat would show.
 
-A run's heartbeat is hours long, since without panels a level is known exactly between reports.
+An emulated heartbeat is hours long, since without panels a level is known between reports.
 """
 
 from functools import partial
