@@ -46,7 +46,7 @@ Count = Annotated[int, Rule(lambda value: value >= 0, "a whole number of 0 or mo
 Format1 = Annotated[int, Rule(lambda value: value == 1, "format 1, or upgrade VSN to read this")]
 
 _PLAIN = (str, int, float, bytes)
-_fields: Callable[[type], tuple[dataclasses.Field[Any], ...]] = cache(dataclasses.fields)
+_LISTS = (tuple, list)
 _SCALARS = {bool: "true or false", int: "a whole number", str: "text in quotes", bytes: "bytes"}
 
 
@@ -60,16 +60,20 @@ def plain(value: Any, *, with_defaults: bool = False) -> Any:
     """The inverse of `parse`. None is always left out of a table."""
     if isinstance(value, _PLAIN):
         return value
-    if isinstance(value, tuple | list):
+    if isinstance(value, _LISTS):
         return [plain(item, with_defaults=with_defaults) for item in value]
     if isinstance(value, dict):
         return {key: plain(item, with_defaults=with_defaults) for key, item in value.items()}
-    table = {}
-    for field in _fields(type(value)):
-        item = getattr(value, field.name)
-        if item is not None and (with_defaults or item != field.default):
-            table[field.name] = plain(item, with_defaults=with_defaults)
-    return table
+    return {
+        name: item if isinstance(item, _PLAIN) else plain(item, with_defaults=with_defaults)
+        for name, default in _defaults(type(value))
+        if (item := getattr(value, name)) is not None and (with_defaults or item != default)
+    }
+
+
+@cache
+def _defaults(kind: type) -> tuple[tuple[str, Any], ...]:
+    return tuple((field.name, field.default) for field in dataclasses.fields(kind))
 
 
 def require_unique(ids: Sequence[str], key: str) -> None:
@@ -160,7 +164,14 @@ def _sequence(item: _Parser) -> _Parser:
     def parser(value: Any) -> Any:
         if not isinstance(value, list | tuple):
             raise _mismatch(value, "a list in [ ]")
-        return tuple(_at(f"[{index}]", item, each) for index, each in enumerate(value))
+        parsed = []
+        try:
+            for each in value:
+                parsed.append(item(each))  # noqa: PERF401 - its length is the place of an error
+        except InputError as error:
+            error.nest(f"[{len(parsed)}]")
+            raise
+        return tuple(parsed)
 
     return parser
 
@@ -179,6 +190,7 @@ def _record(kind: Any, *, ignore_unknown: bool) -> _Parser:
     fields = dataclasses.fields(kind)
     parsers = {f.name: _parser(hints[f.name], ignore_unknown=ignore_unknown) for f in fields}
     required = [f.name for f in fields if f.default is f.default_factory is dataclasses.MISSING]
+    build = _builder(kind)
 
     def parser(value: Any) -> Any:
         if not isinstance(value, dict):
@@ -195,6 +207,25 @@ def _record(kind: Any, *, ignore_unknown: bool) -> _Parser:
         for key in required:
             if key not in given:
                 raise InputError(f"the key {key!r} is missing", "Add it.")
-        return kind(**given)
+        return build(given)
 
     return parser
+
+
+def _builder(kind: Any) -> Callable[[Json], Any]:
+    """A frozen record's own `__init__` sets each field by a call, which doubles a message's cost."""
+    fields = dataclasses.fields(kind)
+    if hasattr(kind, "__post_init__") or hasattr(kind, "__slots__"):
+        return lambda given: kind(**given)
+    defaults = {field.name: field.default for field in fields}
+    factories = [(f.name, f.default_factory) for f in fields if callable(f.default_factory)]
+
+    def build(given: Json) -> Any:
+        record = object.__new__(kind)
+        vars(record).update(defaults)
+        for name, factory in factories:
+            vars(record)[name] = factory()
+        vars(record).update(given)
+        return record
+
+    return build

@@ -14,6 +14,7 @@ from coordinator.planning.topology import Topology
 # With the longest names and faults, in an assignment or in a report.
 _TASK_BYTES = 1000
 _STREAM_BYTES = 190
+_IDLE = Assignment(boot="", revision=0)
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,8 @@ def roles(  # noqa: PLR0913, PLR0917
             dated_results=node in dating,
             origin=topology.network.origin if node in topology.sinks else None,
         )
+        if node in carried or node in preparing or node in topology.sinks
+        else _IDLE
         for node in topology.nodes
     }
 

@@ -2,7 +2,10 @@
 
 import json
 from dataclasses import fields
+from functools import lru_cache
 from typing import Any
+
+from nacl.signing import SigningKey
 
 from common import bundles
 from common.errors import InputError
@@ -18,9 +21,15 @@ MAX_SETTINGS_BYTES = 4096
 
 def accept_bundle(text: str, settings: Settings) -> tuple[bytes, Manifest]:
     """The bundle under the site's own signature."""
+    return _accepted(text, settings.key, frozenset(settings.owner_keys))
+
+
+@lru_cache(maxsize=4)
+def _accepted(text: str, key: SigningKey, owner_keys: frozenset[str]) -> tuple[bytes, Manifest]:
+    """Many requests bring the same bundle."""
     bundle = api.from_base64(text)
-    bundles.verify(bundle, {bundles.public_key(settings.key), *settings.owner_keys})
-    return bundles.countersign(bundle, settings.key), manifest_in(bundle)
+    bundles.verify(bundle, {bundles.public_key(key), *owner_keys})
+    return bundles.countersign(bundle, key), manifest_in(bundle)
 
 
 def program_of(bundle: bytes, manifest: Manifest, settings: Json) -> dict[str, Any]:

@@ -31,8 +31,9 @@ from emulation.world.clocks import VirtualLoop
 from emulation.world.hardware import modelled_hardware
 from emulation.world.weather.sky import Sky
 
-# Nodes also report at every change, and between changes the forecast is exact.
 TIMING = Timing(heartbeat_s=6 * 3600)
+# Nodes also report at every change. Where nothing unplanned happens, the forecast is exact between.
+_UNEVENTFUL_TIMING = Timing(heartbeat_s=6 * 86_400)
 # At the default, a tenth of a run goes on walking the objects of the libraries that are loaded.
 _ALLOCATIONS_A_COLLECTION = 50_000
 
@@ -84,8 +85,9 @@ def run_scenario(  # noqa: PLR0913
     store = Store() if restarts else None
     connect = Connections.through(Bus(loop))
     stage = Stage(loop, Topics("run"), connect, planner, modelled_hardware, store, sky=sky)
+    timing = TIMING if scenario.faults or radio or sky or by_radio else _UNEVENTFUL_TIMING
     settings = Settings(
-        scenario.network, key, rules, TIMING, real_tasks=False, throttled=False, stored=restarts
+        scenario.network, key, rules, timing, real_tasks=False, throttled=False, stored=restarts
     )
     mesh = MeshPlay(scenario, radio, by_radio=by_radio)
     site = mesh.site(settings, stage)

@@ -204,7 +204,8 @@ class Member:
             drift_s = max(
                 drift_s, abs(self.boots.offset_s - self._told_offset_s) / _WINDOW_LENIENCE
             )
-        if role == self.role and drift_s <= _CLOCK_TOLERANCE_S * self._timing.wall_second_s:
+        same = role is self.role or role == self.role
+        if same and drift_s <= _CLOCK_TOLERANCE_S * self._timing.wall_second_s:
             return False
         self.role, self._booted_t, self._told_offset_s = role, booted_t, self.boots.offset_s
         self.revision += 1
