@@ -19,7 +19,10 @@ _LINES = {
     "update": ("updated", "{app}"),
     "warning": ("warning", "{app} point {point}: {text}"),
     "warning-cleared": ("cleared", "{app} point {point} is no longer {kind}"),
-    "results-unsent": ("lost", "{count} results of {app} point {point}, still queued on {node}"),
+    "results-unsent": (
+        "lost",
+        "{count} results of {app} point {point}, still queued on {node}, unless it resumes there",
+    ),
     "node-released": ("stopped", "{node}, which is not in the network file"),
     "part-failed": ("failed", "{node} has a {part} fault: {fault}"),
     "part-mended": ("recovered", "{node} has no {part} fault any more"),

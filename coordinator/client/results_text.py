@@ -7,11 +7,13 @@ from common.results import JSON_TYPE
 from common.schema import Json
 from coordinator.client.narration import printable, tell_event
 
+_FIRST_DATE_S = 10**9  # a scenario that is played under real weather has real dates
+
 
 def tell_time(t: object, *, scenario_time: bool = False) -> str:
     """In the reader's time zone. A scenario's time is hours, minutes and seconds from its start."""
     try:
-        if scenario_time:
+        if scenario_time and t < _FIRST_DATE_S:  # type: ignore[operator]
             minutes, seconds = divmod(max(0, int(t)), 60)  # type: ignore[call-overload]
             return f"+{minutes // 60}:{minutes % 60:02}:{seconds:02}"
         return f"{datetime.fromtimestamp(t, UTC).astimezone():%Y-%m-%d %H:%M:%S}"  # type: ignore[arg-type]

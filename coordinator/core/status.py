@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from common.errors import InputError
 from common.schema import Json, plain
-from coordinator.core import views
+from coordinator.core import sun_views, views
 from coordinator.core.records import Application
 from coordinator.core.site_state import SiteState
 from coordinator.requests import api
@@ -54,15 +54,17 @@ def _entries(
         return owner == api.OPERATOR or (application is not None and application.owner == owner)
 
     for number, member in enumerate(site.members.values() if request.app is None else ()):
-        if (place := _Place(_NODES, number)) >= start:
+        if (place := _Place(_NODES, number)) >= start and request.node in (None, member.node.id):
             view = views.node_view(site, member, now)
+            if request.node:
+                view["forecast"] = sun_views.battery_forecast(site, member, now)
             tasks = [task for task in view["tasks"] if is_visible(catalogue.find(task["app"]))]
             yield place, view | {"tasks": tasks}
     places = [(_Place(_LIVE, each.order), each) for each in catalogue.live.values()]
     places += [
         (_Place(_FINISHED, -each.order), each) for each in reversed(catalogue.finished.values())
     ]
-    for place, application in places:
+    for place, application in places if request.node is None else ():
         if place >= start and is_visible(application) and request.app in (None, application.id):
             view = views.application_view(site, application, now)
             if request.app and place.section == _LIVE:

@@ -96,7 +96,7 @@ def node_view(site: SiteState, member: Member, now: float) -> Json:
         "twin": member.twin,
         "probation_s": max(0, member.probation.until_s - now),
         "next_hop": site.plan.routes.get(node.id),
-        "energy_j": None if node.sink else member.forecast.at(now),
+        "energy_j": None if node.sink else site.panels.level_j(member, now, site.date_offset_s),
         "capacity_j": None if node.sink else node.full_j,
         "draw_w": None if node.sink else member.forecast.draw_w,
         "tasks": [_task_view(task) for task in report.tasks] if report and member.online else [],

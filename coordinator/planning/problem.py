@@ -110,8 +110,11 @@ class Problem:
         return exists and self.usable.issuperset(hop)
 
     def can_run(self, node: str, app: App) -> bool:
-        state = self.nodes[node] if node in self.usable else None
-        return bool(state and state.can_sense and state.abilities.issuperset(app.needs or ()))
+        return node in self._sensing and self.nodes[node].abilities.issuperset(app.needs or ())
+
+    @cached_property
+    def _sensing(self) -> set[str]:
+        return {node for node in self.usable if self.nodes[node].can_sense}
 
     def is_pinned(self, app: App) -> bool:
         return app.moves == "in-repair" and not self.unpinned and app.id in self.current.hosts
@@ -119,7 +122,9 @@ class Problem:
     def candidates(self, app: App, point: int) -> list[str]:
         """The nodes that could host a task."""
         covering = self.topology.covering(app.points[point])
-        able = [node for node in covering if self.can_run(node, app)]
+        able = [node for node in covering if node in self._sensing]
+        if app.needs:
+            able = [node for node in able if self.can_run(node, app)]
         if self.is_pinned(app) and (home := self.current.hosts[app.id][point]) in able:
             return [home]
         return able

@@ -72,6 +72,8 @@ class GetStatus(_Request):
     """Describe the nodes and the applications, or one application alone."""
 
     app: Name | None = None
+    node: Name | None = None
+    """Asks about this node alone, and for the forecast of its battery."""
     after: str | None = None
     """The `more` of the last reply, to get the next page."""
 

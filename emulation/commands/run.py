@@ -47,7 +47,7 @@ def play(
     scenario, sky = weather.under_a_sky(args, scenario)
     rules = options.rules_from(args, Rules())
     if args.plot:
-        _require_a_picture(args.plot)
+        require_a_picture(args.plot)
         events, history = [] if events is None else events, history or BatteryHistory()
     from emulation.runs.batch import run_scenario  # noqa: PLC0415 - the solver is slow to load
 
@@ -74,7 +74,7 @@ def play(
     return summary
 
 
-def _require_a_picture(path: Path) -> None:
+def require_a_picture(path: Path) -> None:
     """Before the run, which may be long."""
     if path.suffix.lower() not in _PICTURES:
         raise InputError(

@@ -21,7 +21,7 @@ _COLOURS = {
     "failed": "red",
     "lossy": "yellow",
 }
-_SHARES = ("delivery_ratio", "served_share", "results_whole", "control_airtime")
+_SHARES = ("delivery_ratio", "served_share", "results_whole", "control_airtime", "bundle_airtime")
 _WORST_SHOWN = 10
 _RESULT_EVERY_S = 2
 _PROGRESS_EVERY_S = 10

@@ -133,7 +133,9 @@ class Member:
         """A board with a new card counts from full. Returns the lower count that it gets back."""
         if self.swap or self.node.sink or report.energy_j is None:
             return None
-        known_j, capacity_j = self.forecast.at(now) if self.seen else math.inf, self.node.full_j
+        capacity_j = self.node.full_j
+        first_j = self.node.energy_j if self.node.energy_j < capacity_j else math.inf
+        known_j = self.forecast.at(now) if self.seen else first_j
         # A released agent does not say so, and only the leap shows it.
         leapt = known_j < _WELL_USED * capacity_j and report.energy_j > _FULL * capacity_j
         leapt &= not self.node.has_panel

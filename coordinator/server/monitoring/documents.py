@@ -25,6 +25,7 @@ LONGEST_TEXT = 1000
 VOLATILE = frozenset({
     "t", "energy_j", "planned_j", "battery_percent", "empty_in_s", "remaining_s", "seen_t",
     "frames_sent", "frames_failed", "link_quality", "probation_s", "energy_left_j",
+    "sun_charge_w", "sun_today_j", "sun_yesterday_j", "firmness_text",
 })  # fmt: skip
 """Keys that change all the time, and so are no reason to publish at once."""
 
@@ -68,7 +69,7 @@ def site_document(site: SiteState, load: Load, now: float) -> Json:
         **{f"apps_{state}": states[state] for state in ("queued", "running", "suspended")},
         **{key: site.totals[key] for key in views.TOTALS},
         "energy_left_j": sum(member.forecast.at(now) for member in batteries),
-        "capacity_j": sum(member.node.energy_j for member in batteries),
+        "capacity_j": sum(member.node.full_j for member in batteries),
         "busiest_airtime": load.busiest_airtime,
         "busiest_link": load.busiest_link,
     })  # fmt: skip
@@ -93,6 +94,7 @@ def documents(
 def _node(site: SiteState, member: Member, load: Load, now: float) -> Json:
     node, forecast = member.node, member.forecast
     view = views.node_view(site, member, now)
+    view |= {f"sun_{key}": value for key, value in view.pop("sun", {}).items()}
     counters = view.pop("counters", {})
     sent, failed = counters.get("frames_sent", 0), counters.get("frames_failed", 0)
     view |= {
@@ -115,7 +117,7 @@ def _node(site: SiteState, member: Member, load: Load, now: float) -> Json:
         view |= {
             "planned_j": forecast.planned_at(now),
             "reserve_j": node.reserve_j,
-            "battery_percent": 100 * energy_j / node.energy_j if node.energy_j else 0,
+            "battery_percent": 100 * energy_j / node.full_j if node.full_j else 0,
             "empty_in_s": energy_j / forecast.draw_w if draining else None,
         }
     return flatten(view)
@@ -132,6 +134,8 @@ def _covers(node: Node) -> str | None:
 
 def _app(site: SiteState, application: Application, now: float) -> Json:
     view = views.application_view(site, application, now)
+    if firmness := view.get("firmness"):
+        view |= {"firmness": firmness["level"], "firmness_text": firmness["text"]}
     faults, warnings = view.pop("faults", []), view.get("warnings", [])
     rates = [warning["rate_bps"] for warning in warnings if warning.get("rate_bps")]
     return flatten(
