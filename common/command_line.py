@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import importlib
 import io
 import logging
 import math
@@ -9,7 +10,7 @@ import os
 import re
 import signal
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NoReturn
 
 from common import units
@@ -60,6 +61,25 @@ def run_command(parser: argparse.ArgumentParser, argv: Sequence[str] | None) -> 
     except KeyboardInterrupt:
         return INTERRUPTED
     return status
+
+
+def run_one_of(
+    parser: argparse.ArgumentParser,
+    package: str,
+    modules: Mapping[str, Sequence[str]],
+    argv: Sequence[str] | None,
+) -> int:
+    """`modules` gives each module's commands. Only the chosen one is loaded, which saves time."""
+    first = next(iter(sys.argv[1:] if argv is None else argv), "")
+    chosen = [module for module, names in modules.items() if first in names]
+    if not chosen:
+        from importlib.metadata import version  # noqa: PLC0415 - slow to load
+
+        parser.add_argument("--version", action="version", version=version(DISTRIBUTION))
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for module in () if first == "--version" else chosen or modules:
+        importlib.import_module(f"{package}.{module}").register(commands)
+    return run_command(parser, argv)
 
 
 def log_to_stderr() -> None:

@@ -71,9 +71,18 @@ def plain(value: Any, *, with_defaults: bool = False) -> Any:
     }
 
 
-@cache
-def _defaults(kind: type) -> tuple[tuple[str, Any], ...]:
+def _defaults_of(kind: type) -> tuple[tuple[str, Any], ...]:
     return tuple((field.name, field.default) for field in dataclasses.fields(kind))
+
+
+_defaults: Callable[[type], tuple[tuple[str, Any], ...]] = cache(_defaults_of)
+
+
+def changed(record: T, **values: object) -> T:
+    """A quick `dataclasses.replace`, for records that have no checks and cache nothing."""
+    copy = object.__new__(type(record))
+    vars(copy).update(vars(record), **values)
+    return copy
 
 
 def require_unique(ids: Sequence[str], key: str) -> None:
@@ -213,7 +222,7 @@ def _record(kind: Any, *, ignore_unknown: bool) -> _Parser:
 
 
 def _builder(kind: Any) -> Callable[[Json], Any]:
-    """A frozen record's own `__init__` sets each field by a call, which doubles a message's cost."""
+    """A frozen record's own `__init__` makes a call for each field, even for a default."""
     fields = dataclasses.fields(kind)
     if hasattr(kind, "__post_init__") or hasattr(kind, "__slots__"):
         return lambda given: kind(**given)

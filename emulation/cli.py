@@ -2,16 +2,13 @@
 
 import argparse
 from collections.abc import Sequence
-from importlib.metadata import version
 
-from common.command_line import DISTRIBUTION, run_command
-from emulation.commands import bound, figures, run, scenario, size, sweep, up
+from common.command_line import run_one_of
+
+# Each command has a module of its name, in the order of the help.
+MODULES = {name: (name,) for name in ("scenario", "run", "up", "size", "sweep", "figures", "bound")}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="vsn-emu", description="Run VSN on virtual nodes.")
-    parser.add_argument("--version", action="version", version=version(DISTRIBUTION))
-    commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for module in (scenario, run, up, size, sweep, figures, bound):
-        module.register(commands)
-    return run_command(parser, argv)
+    return run_one_of(parser, "emulation.commands", MODULES, argv)

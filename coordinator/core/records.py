@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 
 from common.abilities import RESTS
 from common.messages import Swap
+from common.schema import changed
 from common.timing import Timing
 from coordinator.planning.problem import Reason
 from coordinator.requests.application import FINAL_STATES as FINAL_STATES  # noqa: PLC0414
@@ -60,7 +61,7 @@ class Application:
         """What is left to run."""
         if self.ends_s == math.inf:
             return self.load
-        return replace(self.load, lifetime_s=self.ends_s - now)
+        return changed(self.load, lifetime_s=self.ends_s - now)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 from nacl.signing import SigningKey
 
@@ -9,7 +10,9 @@ from common.mesh.keys import RadioLogin
 from common.timing import Timing
 from coordinator.network.model import Network
 from coordinator.planning.rules import Rules
-from coordinator.planning.sunlight.harvest import Harvest
+
+if TYPE_CHECKING:  # an owner's commands should not wait for numpy
+    from coordinator.planning.sunlight.harvest import Harvest
 
 
 @dataclass(frozen=True)
@@ -27,7 +30,7 @@ class Settings:
     """Of the nodes that are radio-only."""
     link_generation: int = 0
     """Raising it replaces the link key."""
-    known_sun: Mapping[str, Harvest] | None = None
+    known_sun: Mapping[str, "Harvest"] | None = None
     """A yardstick: what each panel will give, in place of the forecast that is learned."""
     real_tasks: bool = True
     """Modelled tasks take no frames and keep no state, so there is none to check or hand over."""

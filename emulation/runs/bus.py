@@ -40,12 +40,12 @@ class Bus:
     def route(self, packet: Packet) -> None:
         topic = packet.topic
         if packet.retained:
-            self._retained[topic] = packet
+            self._retained[topic], packet = packet, Packet(topic, packet.payload)
         if topic not in self._audiences:
             subscribers = self._subscribers.values()
             self._audiences[topic] = [h for each in subscribers for h in _matching(each, topic)]
         for handler in self._audiences[topic]:
-            self.loop.call_soon(partial(handler, packet._replace(retained=False)))
+            self.loop.call_soon(partial(handler, packet))
 
 
 class BusTransport:

@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
+from functools import lru_cache
 
 from common.abilities import IP_PATH, VIEW
 from common.messages import Assignment, Report, Rests, Swap, TaskStatus
+from common.schema import changed
 from common.timing import Timing
 from coordinator.core.nodes.boots import Boots
 from coordinator.core.nodes.energy import Bias, EnergyForecast
@@ -19,6 +20,8 @@ _RESTORED = "restored "
 _FULL, _WELL_USED, _FLAT = 0.999, 0.95, 0.02
 _CLOCK_TOLERANCE_S = 0.25
 _WINDOW_LENIENCE = 4
+_NONE, _IP_PATH = frozenset[str](), frozenset([IP_PATH])
+_joined = lru_cache(maxsize=256)(frozenset[str].union)  # a site has only a few kinds of node
 
 
 class Member:
@@ -87,7 +90,7 @@ class Member:
 
     @property
     def abilities(self) -> frozenset[str]:
-        return self._reported_abilities | self._given_abilities
+        return _joined(self._reported_abilities, self._given_abilities)
 
     @property
     def is_asleep(self) -> bool:
@@ -103,7 +106,7 @@ class Member:
             idle_w=self.forecast.resting_w(active=True) + self._control_w,
             sleep_w=self.forecast.resting_w(active=False),
             can_sense=not self.blind and now >= self.camera_probation.until_s,
-            abilities=self.abilities if self.is_radio_only else self.abilities | {IP_PATH},
+            abilities=_joined(self.abilities, _NONE if self.is_radio_only else _IP_PATH),
         )
 
     def record(self, now: float) -> NodeRecord:
@@ -199,7 +202,7 @@ class Member:
         if self.report is None:
             return False
         if self.swap:
-            role = replace(role, swap=self.swap)
+            role = changed(role, swap=self.swap)
         booted_t = date_offset_s - self.boots.offset_s if role.dated_results else None
         drift_s = abs((booted_t or 0) - (self._booted_t or 0))
         if role.mesh and role.mesh.window:
@@ -219,7 +222,7 @@ class Member:
         if role is None or self.report is None:
             return None
         tasks = tuple(
-            replace(
+            changed(
                 task,
                 until_s=task.until_s + offset_s,
                 rests_s=_shifted(task.rests_s, offset_s),
@@ -230,11 +233,11 @@ class Member:
         route, mesh = role.route, role.mesh
         if route:
             rests_s = _shifted(route.rests_s, offset_s)
-            route = replace(route, until_s=route.until_s + offset_s, rests_s=rests_s)
+            route = changed(route, until_s=route.until_s + offset_s, rests_s=rests_s)
         if mesh and (window := mesh.window):
             start_s = round((window.start_s + offset_s) % window.period_s, 2)
-            mesh = replace(mesh, window=replace(window, start_s=start_s))
-        return replace(
+            mesh = changed(mesh, window=changed(window, start_s=start_s))
+        return changed(
             role,
             boot=self.report.boot,
             revision=self.revision,
