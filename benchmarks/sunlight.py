@@ -37,9 +37,8 @@ def year_of(args: argparse.Namespace, days: int) -> Scenario:
         replace(app, arrival_s=round(app.arrival_s * stretch), lifetime_s=days * DAY_S)
         for app in scenario.apps
     ]
-    nodes = [
-        replace(node, panel_w=args.panel_w, panel_tilt_deg=args.tilt_deg) for node in scenario.nodes
-    ]
+    panel = {key: getattr(args, key) for key in ("panel_w", "panel_tilt_deg", "charge_min_c")}
+    nodes = [replace(node, **panel) for node in scenario.nodes]
     if args.no_sleep:
         nodes = [replace(node, sleep_w=node.idle_w) for node in nodes]
     return replace(scenario, nodes=tuple(nodes), apps=tuple(apps))
@@ -65,7 +64,8 @@ def main() -> None:
     parser.add_argument("--forecasts", default="perfect,learned,none")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--panel-w", type=float, default=50)
-    parser.add_argument("--tilt-deg", type=float, default=0)
+    parser.add_argument("--panel-tilt-deg", type=float, default=0)
+    parser.add_argument("--charge-min-c", type=float)
     parser.add_argument("--no-sleep", action="store_true", help="boards that never suspend")
     parser.add_argument("--later-years", type=int, default=0, help="in a file of several")
     args = parser.parse_args()

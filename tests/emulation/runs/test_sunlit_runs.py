@@ -12,6 +12,7 @@ from emulation.runs.batch import TIMING, run_scenario
 from emulation.runs.close_watch import watch_closely
 from emulation.scenarios.scenario import Arrival, Scenario, scenario_json
 from emulation.world.weather.sky import Sky
+from node_agent.core.events import Measured
 from tests.support.bench import Bench
 from tests.support.builders import app
 from tests.support.weather import (
@@ -28,10 +29,15 @@ BOTH, LEFT = (60, 0), (60, 15)
 
 
 class SunnyBench(Bench):
-    def __init__(self, network, weather, forecast="learned"):
-        self.sky = Sky(weather, MARCH_1, DAY, forecast)
-        super().__init__(network, timing=replace(TIMING))
-        watch_closely(self.site.world, MARCH_1)
+    def __init__(self, network, weather, heartbeat_s=None):
+        self.sky = Sky(weather, MARCH_1, DAY)
+        timing = replace(TIMING, heartbeat_s=heartbeat_s or TIMING.heartbeat_s)
+        super().__init__(network, timing=timing)
+        if heartbeat_s is None:
+            watch_closely(self.site.world, MARCH_1)
+
+    def shares(self, node):
+        return list(self.site.coordinator.core.site.panels.records()[node].shares.values())
 
     def staging(self):
         return {"sky": self.sky}
@@ -148,6 +154,47 @@ def test_shade_is_learned_for_each_node_and_survives_a_restart(tmp_path):
     assert (refused["reason"], refused["node"]) == ("energy", "left")
     assert 10 < (refused["short_t"] - MARCH_1) / DAY < 13
     assert bench.submit(app("either", BOTH, lifetime_s=7 * DAY))["app"]["hosts"] == ["right"]
+
+
+def test_a_dull_day_is_measured_though_the_battery_fills_whatever_the_heartbeat(tmp_path):
+    weather, found = weather_of(tmp_path, [0.9, 0.9, 0.2, 0.9]), []
+    for heartbeat_s in (None, 600):
+        bench = SunnyBench(sunlit_fork(), weather, heartbeat_s)
+        bench.submit(app("watch", LEFT, lifetime_s=4 * DAY))
+        bench.wait(3.5 * DAY)
+        found.append(bench.shares("left"))
+    assert found[0] == pytest.approx(found[1], rel=0.1)
+    assert found[0][2] == pytest.approx(0.2, abs=0.03)
+    assert 0.6 < found[0][1] <= 0.9
+
+
+def test_a_meter_that_gives_the_charge_apart_shows_a_heavy_draw_by_day(tmp_path):
+    bench = SunnyBench(sunlit_fork(energy_j=1e6, capacity_j=2e6), weather_of(tmp_path, [0.5]), 300)
+    battery = bench.bodies["left"].battery
+    bench.wait(9 * HOUR)
+    battery.spend(0)
+    battery._node = replace(battery._node, sleep_w=0.8)  # noqa: SLF001
+
+    def read():
+        charged_j = 0.95 * bench.sky.output_j([bench.bodies["left"].node], bench.loop.now())
+        return Measured(battery.energy_j, charged_j=charged_j)
+
+    battery.read = read
+    bench.wait(HOUR)
+    assert bench.node("left")["draw_w"] == pytest.approx(0.8)
+
+
+def test_a_panel_counts_until_its_meter_has_failed_for_an_hour(tmp_path):
+    bench = SunnyBench(sunlit_fork(), weather_of(tmp_path, [0.5] * 8), 300)
+    bench.submit(app("watch", LEFT, lifetime_s=5 * DAY))
+    battery = bench.bodies["left"].battery
+    battery.read = lambda: Measured(battery.energy_j, estimated=True)
+    bench.wait(0.9 * HOUR)
+    assert (bench.node("left")["sun"]["fault"], bench.app("watch")["state"]) == ("", "running")
+    bench.wait(0.3 * HOUR)
+    assert "no meter" in bench.node("left")["sun"]["fault"]
+    bench.wait(6 * HOUR)
+    assert bench.app("watch")["state"] == "suspended"
 
 
 def test_daily_hours_are_all_that_is_owed(tmp_path):
