@@ -25,8 +25,6 @@ from coordinator.network.sun import HOUR_S, Values
 from coordinator.network.tables import read_table
 from emulation.world.weather import stamps
 
-MOST_ROWS = 500_000
-
 _SHAPE = (
     "Give an EPW, TMY3, PVGIS or NSRDB file as it was downloaded, or a table with the columns "
     "time and ghi."
@@ -97,7 +95,7 @@ def _table(path: Path, data: bytes) -> Table:
     def is_header(columns: set[str]) -> bool:
         return not lights.isdisjoint(columns) and any(map(_TIME.search, columns))
 
-    return read_table(path, is_header, _SHAPE, most_rows=MOST_ROWS, data=data)
+    return read_table(path, is_header, _SHAPE, most_rows=limits.WEATHER_ROWS, data=data)
 
 
 def _epw(path: Path, text: str) -> Readings:
