@@ -6,8 +6,8 @@ import time
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-import tomlkit
 from nacl.signing import SigningKey
 
 from common import files
@@ -16,12 +16,13 @@ from common.errors import InputError
 from common.schema import plain
 from common.timing import Timing
 from common.topics import Topics
-from coordinator.core.settings import Settings
-from coordinator.network.files import load_network
-from coordinator.network.model import Network
 from coordinator.requests.api import OPERATOR
 from coordinator.site.accounts import Accounts
 from coordinator.site.config import SiteConfig
+
+if TYPE_CHECKING:  # an owner's commands should not wait for what only the operator's use
+    from coordinator.core.settings import Settings
+    from coordinator.network.model import Network
 
 CONFIG_FILE = "site.toml"
 NETWORK_FILE = "network.toml"
@@ -77,10 +78,14 @@ class Site:
     def accounts(self) -> Accounts:
         return files.load(Accounts, self.folder / ACCOUNTS_FILE)
 
-    def network(self) -> Network:
+    def network(self) -> "Network":
+        from coordinator.network.files import load_network  # noqa: PLC0415
+
         return load_network(self.folder / NETWORK_FILE)
 
-    def settings(self) -> Settings:
+    def settings(self) -> "Settings":
+        from coordinator.core.settings import Settings  # noqa: PLC0415
+
         accounts = self.accounts()
         keys = frozenset(account.key for account in accounts.accounts if account.key)
         # A broker of the operator's own may know owners that were never enrolled here.
@@ -141,6 +146,8 @@ def write_key(folder: Path, key: SigningKey) -> None:
 
 
 def write_config(folder: Path, config: SiteConfig) -> None:
+    import tomlkit  # noqa: PLC0415
+
     document = plain(config, with_defaults=not config.emulated)
     document = {"format": 1} | {name: value for name, value in document.items() if value}
     files.write_atomically(folder / CONFIG_FILE, tomlkit.dumps(document).encode(), files.SECRET)
