@@ -199,7 +199,6 @@ def _record(kind: Any, *, ignore_unknown: bool) -> _Parser:
     fields = dataclasses.fields(kind)
     parsers = {f.name: _parser(hints[f.name], ignore_unknown=ignore_unknown) for f in fields}
     required = [f.name for f in fields if f.default is f.default_factory is dataclasses.MISSING]
-    build = _builder(kind)
 
     def parser(value: Any) -> Any:
         if not isinstance(value, dict):
@@ -216,25 +215,6 @@ def _record(kind: Any, *, ignore_unknown: bool) -> _Parser:
         for key in required:
             if key not in given:
                 raise InputError(f"the key {key!r} is missing", "Add it.")
-        return build(given)
+        return kind(**given)
 
     return parser
-
-
-def _builder(kind: Any) -> Callable[[Json], Any]:
-    """A frozen record's own `__init__` makes a call for each field, even for a default."""
-    fields = dataclasses.fields(kind)
-    if hasattr(kind, "__post_init__") or hasattr(kind, "__slots__"):
-        return lambda given: kind(**given)
-    defaults = {field.name: field.default for field in fields}
-    factories = [(f.name, f.default_factory) for f in fields if callable(f.default_factory)]
-
-    def build(given: Json) -> Any:
-        record = object.__new__(kind)
-        vars(record).update(defaults)
-        for name, factory in factories:
-            vars(record)[name] = factory()
-        vars(record).update(given)
-        return record
-
-    return build

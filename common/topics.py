@@ -92,12 +92,12 @@ class Topics:
         return self._join("client", name)
 
     def _join(self, *names: str | None) -> str:
-        return "vsn/" + "/".join(map(_level, (self.site, *names)))
+        return _topic(self.site, *names)
 
 
 @lru_cache(maxsize=256)
-def _level(name: str | None) -> str:
-    return "+" if name is ANY else quote(name, safe="")
+def _topic(*names: str | None) -> str:
+    return "vsn/" + "/".join("+" if name is ANY else quote(name, safe="") for name in names)
 
 
 def last_name(topic: str) -> str:

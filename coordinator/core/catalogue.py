@@ -102,9 +102,12 @@ class Catalogue:
             self.bundles[digest] = self._unsaved_bundles[digest] = bundle
 
     def _drop_unused_bundles(self) -> None:
-        declined = [each for each in self.finished.values() if each.declined]
-        needed = {each.bundle for each in [*self.live.values(), *declined[-DECLINED_BUNDLES_KEPT:]]}
+        needed = {each.bundle for each in self.live.values()}
         needed.update(amendment.bundle for amendment in self.amendments)
+        if self.bundles.keys() <= needed:
+            return
+        declined = [each for each in self.finished.values() if each.declined]
+        needed.update(each.bundle for each in declined[-DECLINED_BUNDLES_KEPT:])
         for digest in self.bundles.keys() - needed:
             del self.bundles[digest]
             self._unsaved_bundles[digest] = None

@@ -234,5 +234,10 @@ class SiteState:
         )
         self._roles = self.mesh.seal(plain, self.plan)
         # Nodes nearer a sink hear first, so that data finds its relays ready.
-        nearest_first = sorted(self.members, key=lambda node: len(self.plan.path(node)))
+        changing = (name for name, each in self.members.items() if not self._stays_idle(name, each))
+        nearest_first = sorted(changing, key=lambda node: len(self.plan.path(node)))
         return [send for node in nearest_first for send in self.assign(node)]
+
+    def _stays_idle(self, name: str, member: Member) -> bool:
+        """Whatever else it must be told reaches it by `assign`, when that happens."""
+        return member.role is self._roles[name] and not (member.swap or self.mesh.logins)

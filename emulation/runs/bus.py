@@ -1,9 +1,8 @@
 """A broker in memory: instant, ordered and lossless."""
 
+import re
 from collections.abc import Callable
-from functools import partial
-
-from paho.mqtt.client import topic_matches_sub
+from functools import cache, partial
 
 from common.loop import Loop
 from common.transport import Endpoint, Handlers, Packet
@@ -72,5 +71,11 @@ def _matching(handlers: Handlers, topic: str) -> list[_Handler]:
     return [
         handler
         for wanted, handler in handlers.items()
-        if wanted == topic or ("+" in wanted and topic_matches_sub(wanted, topic))
+        if wanted == topic or ("+" in wanted and _pattern(wanted).fullmatch(topic))
     ]
+
+
+@cache
+def _pattern(wanted: str) -> re.Pattern[str]:
+    """Our filters use no wildcard but +."""
+    return re.compile(re.escape(wanted).replace(r"\+", "[^/]*"))

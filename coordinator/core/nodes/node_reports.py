@@ -1,6 +1,7 @@
 """Listens to the nodes, and asks for a review of the plan when one of them changes."""
 
 import math
+from operator import attrgetter
 
 from common.messages import (
     CHUNK_BYTES,
@@ -20,6 +21,8 @@ from coordinator.core.nodes.silence import Silence
 from coordinator.core.nodes.task_reports import task_news
 from coordinator.core.site_state import SiteState
 
+_PARTS = ("meter", "radio", "sleep")
+_faults_in = attrgetter(*(f"{part}_fault" for part in _PARTS))
 _ROUNDING_J = 0.01
 _SUDDEN_SHARE = 0.01
 _STRANGERS_REMEMBERED = 1024
@@ -169,8 +172,8 @@ class NodeReports:
         self, node: str, report: Report, last: Report | None, now: float
     ) -> list[Action]:
         told: list[Action] = []
-        for part in ("meter", "radio", "sleep"):
-            fault, before = (getattr(each, f"{part}_fault", "") for each in (report, last))
+        faults, earlier = _faults_in(report), _faults_in(last) if last else ("", "", "")
+        for part, fault, before in zip(_PARTS, faults, earlier, strict=True):
             if bool(fault) != bool(before):
                 self._site.triggers.review_by(now)
                 event = "part-failed" if fault else "part-mended"
