@@ -32,6 +32,7 @@ from emulation.live.remote_control import RemoteControl
 from emulation.live.shared_connection import SharedConnection
 from emulation.radio.media import medium_for
 from emulation.radio.settings import PacketRadio
+from emulation.runs.close_watch import watch_closely
 from emulation.runs.playback import Listener, Playback
 from emulation.runs.virtual_site import Connections, Stage, VirtualSite, radio_logins
 from emulation.scenarios.scenario import Scenario
@@ -162,6 +163,8 @@ class Testbed:
             listener.open(Endpoint({site.topics.results(ANY, ANY, ANY): self._on_result}))
             playback.open()
             virtual.start()
+            if self._sky:
+                watch_closely(virtual.world, start_s)
             if by_radio:
                 self._clock.resume()
             loop.after_wall_time(_START_S, self._require_ready)
