@@ -4,6 +4,7 @@ Boards have no wall clock. An assignment is therefore addressed to one boot of o
 its deadlines as durations since that boot: however late or often it arrives, it means the same.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Annotated, Literal
 
@@ -315,8 +316,24 @@ def encode(message: Downlink | Uplink) -> bytes:
     return msgpack.packb([VERSION, *to_fields(message)])
 
 
+Encode = Callable[[Downlink | Uplink], bytes]
+
+
+class _Parcel(bytes):
+    message: Downlink | Uplink
+
+
+def hand_over(message: Downlink | Uplink) -> bytes:
+    """In place of `encode`, where the receiver is in the same process."""
+    parcel = _Parcel()
+    parcel.message = message
+    return parcel
+
+
 def decode(payload: bytes) -> Downlink | Uplink:
     """Raises InputError for anything but a well-formed message of this version."""
+    if type(payload) is _Parcel:
+        return payload.message
     if len(payload) > MAX_MESSAGE_BYTES:
         raise InputError(f"a message of {len(payload)} bytes is too large", _CURE)
     try:

@@ -87,8 +87,15 @@ class AgentCore:
         if self._suspended and self._keeps_windows:
             return math.inf
         sleep = self._windows if self._keeps_windows else self._sleep
-        parts = (self._fetcher, self._supervisor, self._camera, self._mesh, self._reporter, sleep)
-        return min(self._change_s, *(part.deadline_s for part in parts))
+        return min(
+            self._change_s,
+            self._fetcher.deadline_s,
+            self._supervisor.deadline_s,
+            self._camera.deadline_s,
+            self._mesh.deadline_s,
+            self._reporter.deadline_s,
+            sleep.deadline_s,
+        )
 
     def handle(self, event: Event, now: float) -> list[Action]:
         match event:
