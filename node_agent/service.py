@@ -33,20 +33,21 @@ class _NoTransport:
 class AgentService:
     """One boot of one agent."""
 
-    def __init__(
+    def __init__(  # noqa: PLR0913, PLR0917
         self,
         identity: Identity,
         hardware: Hardware,
         loop: Loop,
         transport: Transport | None,
         topics: Topics,
+        encode: messages.Encode = messages.encode,
     ) -> None:
         """A radio-only node has no transport."""
         self._node = identity.node
         self._hardware = hardware
         self._loop = loop
         self._transport = transport or _NoTransport()
-        self._topics = topics
+        self._topics, self._encode = topics, encode
         abilities = hardware.abilities | ({SNAPSHOT} if hardware.photograph else set())
         self._mesh_radio = hardware.radio if isinstance(hardware.radio, MeshRadio) else None
         abilities |= {MESH} if self._mesh_radio else set()
@@ -198,4 +199,4 @@ class AgentService:
             self._flush_alarm.set(self._loop.now() + self._timing.first_retry_s)
 
     def _uplink(self, message: messages.Uplink) -> Packet:
-        return Packet(self._topics.uplink(self._node), messages.encode(message))
+        return Packet(self._topics.uplink(self._node), self._encode(message))

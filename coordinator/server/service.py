@@ -52,6 +52,7 @@ class Surroundings:
     date: Callable[[], float] | None = None
     """Unix time, which may be stepped. Without it, the loop's time stands for the date."""
     entropy: Callable[[int], bytes] = os.urandom
+    encode: messages.Encode = messages.encode
 
 
 class CoordinatorService:
@@ -175,16 +176,16 @@ class CoordinatorService:
         return record | {"t": record["t"] + offset_s} if offset_s else record
 
     def _perform(self, action: events.Action) -> None:
-        topics, publish = self._topics, self._transport.publish
+        topics, publish, encode = self._topics, self._transport.publish, self._around.encode
         match action:
             case events.Save(changes) if self._around.store:
                 self._around.store.save(changes)
             case events.Send(node, messages.Assignment() as assignment):
-                publish(Packet(topics.assignment(node), messages.encode(assignment), retained=True))
+                publish(Packet(topics.assignment(node), encode(assignment), retained=True))
             case events.Send(node, message):
-                publish(Packet(topics.direct(node), messages.encode(message)))
+                publish(Packet(topics.direct(node), encode(message)))
             case events.CallRoll():
-                publish(Packet(topics.roll_call(), messages.encode(messages.RollCall())))
+                publish(Packet(topics.roll_call(), encode(messages.RollCall())))
             case events.Reply(owner, request_id, body):
                 self._publish_json(topics.reply(owner, request_id), {"id": request_id, **body})
             case events.Announce(record, owner):
