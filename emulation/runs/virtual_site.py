@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
-from common import bundles
+from common import bundles, messages
 from common.loop import Loop
 from common.mesh.keys import KEY_BYTES, RadioLogin, link_key_of
 from common.schema import Json
@@ -66,6 +66,7 @@ class Stage:
     medium: Callable[[World], Medium] = FluidMedium
     sky: Sky | None = None
     """It charges the panels, and gives the date."""
+    encode: messages.Encode = messages.encode
 
 
 class VirtualSite:
@@ -114,7 +115,9 @@ class VirtualSite:
         client_id = stage.topics.agent_id(node)
         transport = None if login else self.outages.subject(stage.connect.node(client_id))
         loop = stage.own_loop(node) if stage.own_loop else stage.loop
-        self._agents[node] = AgentService(identity, hardware, loop, transport, stage.topics)
+        self._agents[node] = AgentService(
+            identity, hardware, loop, transport, stage.topics, stage.encode
+        )
         self._agents[node].start()
 
     def power_off(self, node: str) -> None:
@@ -164,7 +167,7 @@ class VirtualSite:
         around = Surroundings(
             stage.loop, connect, stage.topics, stage.planner, stage.store, stage.date, stage.entropy
         )
-        service = CoordinatorService(self._settings, around)
+        service = CoordinatorService(self._settings, replace(around, encode=stage.encode))
         service.on_event = lambda record: self.on_event(record)  # noqa: PLW0108 - it is set later
         return service
 
