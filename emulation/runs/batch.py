@@ -4,9 +4,11 @@ import contextlib
 import gc
 import time
 from collections.abc import Callable
+from dataclasses import replace
 
 from nacl.signing import SigningKey
 
+from common import messages
 from common.loop import Loop
 from common.schema import Json
 from common.timing import Timing
@@ -34,8 +36,8 @@ from emulation.world.weather.sky import Sky
 TIMING = Timing(heartbeat_s=6 * 3600)
 # Nodes also report at every change. Where nothing unplanned happens, the forecast is exact between.
 _UNEVENTFUL_TIMING = Timing(heartbeat_s=6 * 86_400)
-# At the default, a tenth of a run goes on walking the objects of the libraries that are loaded.
-_ALLOCATIONS_A_COLLECTION = 50_000
+# At the default, a fifth of a run goes on walking the objects of the libraries that are loaded.
+_ALLOCATIONS_A_COLLECTION = 500_000
 
 
 class InstantPlanner:
@@ -86,6 +88,8 @@ def run_scenario(  # noqa: PLR0913
     connect = Connections.through(Bus(loop))
     stage = Stage(loop, Topics("run"), connect, planner, modelled_hardware, store, sky=sky)
     timing = TIMING if scenario.faults or radio or sky or by_radio else _UNEVENTFUL_TIMING
+    if not by_radio:
+        stage = replace(stage, encode=messages.hand_over)
     settings = Settings(
         scenario.network, key, rules, timing, real_tasks=False, throttled=False, stored=restarts
     )
