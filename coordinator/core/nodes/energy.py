@@ -53,6 +53,8 @@ class EnergyForecast:
 
     def resting_w(self, *, active: bool) -> float:
         """A good hour, or sun on a panel, must not fund a promise: half the stated draw stays."""
+        if not (self.asleep.extra_w or self.awake.extra_w):
+            return self.idle_w if active and self.idle_w > self.sleep_w else self.sleep_w
         sleep_w = max(self.sleep_w + self.asleep.extra_w, self.sleep_w / 2)
         idle_w = max(self.idle_w + self.awake.extra_w, self.idle_w / 2, sleep_w)
         return idle_w if active else sleep_w
