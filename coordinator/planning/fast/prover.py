@@ -15,7 +15,7 @@ from coordinator.planning.fast.searcher import BRIEF, LONG, LONGEST, Found, Sear
 
 _SMALLEST_REGION = 56
 _WIDENING = 3
-_MOST_LINKS_TO_IMPROVE = 700
+MOST_LINKS_TO_IMPROVE = 700
 _FEWEST_STEPS = 4
 # A solution only guides the search, so it need not be the best.
 _GUIDING_GAP = 25
@@ -121,7 +121,7 @@ class Prover:
         while size < _WIDENING * len(rank):
             links = int((instance.links["usable"] & (rank < size)[instance.links["sender"]]).sum())
             affordable = self._allowance.affords(2 * links, 2)
-            if not affordable or (links > _MOST_LINKS_TO_IMPROVE and not trouble):
+            if not affordable or (links > MOST_LINKS_TO_IMPROVE and not trouble):
                 return
             yield rank < size
             size *= _WIDENING

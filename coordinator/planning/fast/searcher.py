@@ -33,6 +33,7 @@ BRIEF = Rounds(to_fit=4, to_improve=7)
 LONG = Rounds(to_fit=40, to_improve=7)
 LONGEST = Rounds(to_fit=400, to_improve=7)
 REGROUPING = Rounds(to_fit=4, to_improve=40)
+SPARING = Rounds(to_fit=20, to_improve=7)
 
 
 @dataclass(frozen=True)
@@ -67,10 +68,19 @@ class Searcher:
         instance = self._encoding.instance
         batteries = instance.nodes[instance.nodes["battery"]]
         warmth_j = float((batteries["awake_j"] * batteries["joule_cost"]).mean())
-        share = min(1, _MOST_TASKS_REGROUPED / len(instance.tasks))
+        share = self._regrouped_share
         effort = self._effort(REGROUPING, share)
         effort = effort._replace(warmth_j=warmth_j * share, gathering=_GATHERING)
         return self._search(found.choice, effort, 0)
+
+    def spare_the_poorest(self, found: Found, by_j: float) -> Found:
+        """Look for a plan that leaves every battery `by_j` more than the poorest has now."""
+        effort = self._effort(SPARING, self._regrouped_share)
+        return self._search(found.choice, effort, found.lowest_j + by_j)
+
+    @property
+    def _regrouped_share(self) -> float:
+        return min(1, _MOST_TASKS_REGROUPED / len(self._encoding.instance.tasks))
 
     def _effort(self, rounds: Rounds, share: float = 1) -> Effort:
         tasks = max(len(self._encoding.instance.tasks), _FEWEST_TASKS)

@@ -7,7 +7,7 @@ from coordinator.planning.check import violations
 from coordinator.planning.fast import bounds
 from coordinator.planning.fast.allowance import Allowance, SecondsLeft
 from coordinator.planning.fast.encoding import Encoding
-from coordinator.planning.fast.prover import Goal, Prover, Verdict
+from coordinator.planning.fast.prover import MOST_LINKS_TO_IMPROVE, Goal, Prover, Verdict
 from coordinator.planning.fast.searcher import BRIEF, LONG, Found, Searcher
 from coordinator.planning.problem import Decision, Problem, Status
 
@@ -26,7 +26,7 @@ def best_plan(problem: Problem, seconds_left: SecondsLeft) -> Decision:
         return _rejection(encoding, first, proved=verdict.refuted)
     if problem.repairing or not problem.policy.seeks_proof:  # a repair cannot wait for one
         return Decision("feasible", encoding.plan(verdict.found.choice))
-    if problem.policy.counts_all and _pays_to_be_awake(problem):
+    if _suits_regrouping(encoding):
         return _regrouped(encoding, searcher, verdict.found)
     return _improved(encoding, prover, verdict.found)
 
@@ -41,7 +41,11 @@ def explain(problem: Problem) -> Decision:
     return _rejection(encoding, nearest, proved=True)
 
 
-def _pays_to_be_awake(problem: Problem) -> bool:
+def _suits_regrouping(encoding: Encoding) -> bool:
+    """Being awake has a price. On a large site, regrouping would multiply the moves."""
+    problem, links = encoding.problem, encoding.instance.links["usable"].sum()
+    if not problem.policy.counts_all or links > MOST_LINKS_TO_IMPROVE:
+        return False
     states = (problem.nodes[name] for name in problem.budgets_j)
     return any(state.idle_w > state.sleep_w for state in states)
 
@@ -55,6 +59,12 @@ def _regrouped(encoding: Encoding, searcher: Searcher, found: Found) -> Decision
         if goal.met_by(rough := searcher.regroup(found)):
             settled = searcher.search(rough.choice, BRIEF)  # takes back the moves that gain nothing
             found = settled if goal.met_by(settled) else rough
+    highest_lowest_j = bounds.highest_lowest_j(encoding.instance)
+    while encoding.problem.policy.counts_lowest and found.lowest_j + margin_j < highest_lowest_j:
+        spared = searcher.spare_the_poorest(found, margin_j)
+        if not Goal(cost=found.cost - margin_j).met_by(spared):
+            break
+        found = spared
     status: Status = "optimal" if abs(found.cost - least_cost) <= gap_j else "feasible"
     return Decision(status, encoding.plan(found.choice))
 
