@@ -11,17 +11,24 @@ from coordinator.requests.application import App
 
 @dataclass(frozen=True, eq=False)
 class Prices:
-    """In applications forgone. Nodes and links are in the topology's order."""
+    """In applications forgone. Nodes are in the topology's order, and rows are levels of load."""
 
     topology: Topology
     per_joule: NDArray[np.float64]
-    per_bit: NDArray[np.float64]
-    """For the airtime that a bit takes around each link."""
-    all_air_per_s: float
-    task_j: float
+    air_per_s: NDArray[np.float64]
+    """For all the air that each airtime constraint shares out."""
+    room_per_s: NDArray[np.float64]
+    """For all of each node's memory or MIPS."""
+    awake_share: NDArray[np.float64]
+    """The share of a node's waking draw that one of its streams has to answer for."""
+    hosting_j: float
     """What a typical task takes from its host."""
-    age: int = 0
-    """In arrivals."""
+    task_j: float
+    """The same, with half of what its host draws for being awake."""
+    rate_bps: float
+    lifetime_s: float
+    rounds: int = 0
+    """How often they have been adjusted."""
 
 
 @dataclass(frozen=True)

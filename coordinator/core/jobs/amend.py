@@ -8,6 +8,7 @@ from coordinator.core.assignments import Proposal
 from coordinator.core.events import Action, Reply, notify
 from coordinator.core.jobs.job import Job
 from coordinator.core.site_state import SiteState
+from coordinator.planning.outlook import Outlook
 from coordinator.planning.plan import Plan
 from coordinator.planning.problem import Problem, Reason
 from coordinator.requests.application import FINAL_STATES
@@ -30,6 +31,7 @@ class Amend(Job):
     def problem(self, now: float) -> Problem:
         others = [a for a in self.site.catalogue.having("running") if a is not self._application]
         problem = self.site.problem([*others, self._amendment.applied()], now, self.unfit)
+        problem = replace(problem, outlook=Outlook(prices=self.site.demand.prices))
         # A poor forecast must not stand in the way of new settings, which ask for nothing more.
         asks_more = (
             self._amendment.longer_s or self._amendment.applied().load != self._application.load

@@ -1,24 +1,24 @@
-"""What a newcomer would cost later applications, were it placed as cheaply as the prices allow."""
+"""What a newcomer would cost later applications."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import dijkstra
 
-from coordinator.planning.fast.encoding import Encoding
-from coordinator.planning.matrix import Indices
+from coordinator.planning.matrix import Values
 from coordinator.planning.outlook import Prices
-from coordinator.planning.policies.foresight.pricing import awake_j_per_bit
+from coordinator.planning.plan import Plan
+from coordinator.planning.policies.foresight.demand import Kinds, padded
+from coordinator.planning.policies.foresight.market import OUT_OF_REACH, Market
+from coordinator.planning.policies.foresight.spending import running_plan, spending_j
 from coordinator.planning.problem import Problem
-from coordinator.requests.application import App
 
-# The LP prices air at its usual fill. When it is this much fuller, it costs e times as much.
-_FILL_THAT_MATTERS = 0.5
-_USUAL_FILL = 0.35  # the air that the LP plans on, for the half of a lifetime that overlaps
-_OUT_OF_REACH = 1e6
+# The cheapest placing ignores waking, and how full the air is now. The plan found ignores that
+# both will change. Together they count for less than 1, since a horizon is only a guess.
+_OF_THE_CHEAPEST, _OF_THE_PLAN = 0.25, 0.4
+_OF_THE_AIR = 0.9
+_USUAL_FILL = 0.5
+_FILL_THAT_MATTERS = 0.35
+"""Air that is this much fuller costs e times as much."""
 
 
 @dataclass(frozen=True)
@@ -30,58 +30,38 @@ class Appraisal:
     dearest_host: str
 
 
-def appraise(problem: Problem, prices: Prices) -> Appraisal:
-    """The newcomer is the problem's last application, and the problem has a plan."""
-    market = _Market(problem, prices)
-    *running, newcomer = problem.apps.values()
-    taken = sum(market.air_cost(app, min(app.lifetime_s, newcomer.lifetime_s)) for app in running)
-    fill = taken / (prices.all_air_per_s * newcomer.lifetime_s) if prices.all_air_per_s else 0
-    hosts, costs = market.cheapest_hosts(newcomer)
-    airtime = market.air_cost(newcomer, newcomer.lifetime_s)
-    scarcity = math.exp((min(fill, 1) - _USUAL_FILL) / _FILL_THAT_MATTERS)
-    dearest = list(problem.topology.nodes)[hosts[costs.argmax()]]
-    return Appraisal(float(costs.sum()) - airtime, airtime * scarcity, dearest)
+def appraise(problem: Problem, market: Market, prices: Prices, plan: Plan) -> Appraisal:
+    """The newcomer is the problem's last application, and this plan holds it."""
+    apps = [*problem.apps.values()]
+    newcomer, points = apps[-1], [(app, n) for app in apps for n in range(len(app.points))]
+    candidates = padded([[market.index[n] for n in problem.candidates(*task)] for task in points])
+    tasks = Kinds(problem, apps).tasks(np.arange(len(apps)), candidates)
+    specs, is_new = tasks.specs, tasks.app == len(apps) - 1
 
+    air_per_s = prices.air_per_s.mean(axis=0, keepdims=True)
+    awake_j_per_bit = market.awake_w * prices.awake_share.mean(axis=0, keepdims=True)
+    energy_per_bit = market.energy_per_bit(prices.per_joule, awake_j_per_bit / prices.rate_bps)
+    routes = market.routes(market.air_per_bit(air_per_s) + energy_per_bit)
+    running_j, bits = (specs[key] * specs["working_s"] for key in ("power_w", "rate_bps"))
+    costs = prices.per_joule[candidates] * running_j[:, np.newaxis]
+    costs = costs + routes.per_bit[:, candidates] * bits[:, np.newaxis]
+    too_low = market.nodes["budget_j"][candidates] < running_j[:, np.newaxis]
+    hosts, paid = market.hosts(tasks, costs + too_low * OUT_OF_REACH / 4)
 
-class _Market:
-    """Each node's cheapest way to a sink."""
+    def flows_bps(shares: Values) -> Values:
+        made_bps = market.totals(hosts, np.atleast_2d(shares * specs["rate_bps"]))
+        return market.flows(routes, market.carried(routes, made_bps))
 
-    def __init__(self, problem: Problem, prices: Prices) -> None:
-        encoding = Encoding(problem)
-        self._problem, self._prices, self._index = problem, prices, encoding.index
-        instance, count = encoding.instance, len(encoding.index)
-        links, air = (
-            instance.links[instance.links["usable"]],
-            prices.per_bit[instance.links["usable"]],
-        )
-        sender, receiver = links["sender"], links["receiver"]
-        sending_j = links["send_j_per_bit"] + awake_j_per_bit(problem, instance)[sender]
-        cost = air + prices.per_joule[sender] * sending_j + np.finfo(float).tiny
-        cost += prices.per_joule[receiver] * links["receive_j_per_bit"]
-        backwards = csr_array((cost, (receiver, sender)), shape=(count, count))
-        sinks = np.flatnonzero(instance.nodes["sink"])
-        self._per_bit, next_hop, _ = dijkstra(
-            backwards, indices=sinks, min_only=True, return_predecessors=True
-        )
-        on_the_way = next_hop[sender] == receiver
-        tree = air[on_the_way] + np.finfo(float).tiny, (receiver[on_the_way], sender[on_the_way])
-        self._air_per_bit = dijkstra(
-            csr_array(tree, shape=(count, count)), indices=sinks, min_only=True
-        )
-        self._budgets_j = instance.nodes["budget_j"]
+    own_bps = flows_bps(is_new * 1.0)
+    overlap = np.where(is_new, 0.5, np.minimum(specs["lifetime_s"] / newcomer.lifetime_s, 1))
+    fill = market.airtime(flows_bps(overlap)) / problem.rules.most_airtime
+    scarcity = np.exp((np.minimum(fill, 1) - _USUAL_FILL) / _FILL_THAT_MATTERS)
+    airtime = (air_per_s * market.airtime(own_bps) * scarcity).sum() * newcomer.lifetime_s
 
-    def cheapest_hosts(self, app: App) -> tuple[Indices, np.ndarray]:
-        running_j, bits = app.power_w * app.lifetime_s, app.rate_bps * app.lifetime_s
-        each = self._prices.per_joule * running_j + self._per_bit * bits
-        each += _OUT_OF_REACH * (self._budgets_j < running_j)
-        costs = np.full((len(app.points), len(each)), math.inf)
-        for point, row in enumerate(costs):
-            hosts = [self._index[name] for name in self._problem.candidates(app, point)]
-            row[hosts] = each[hosts]
-        places = np.tile(costs, min(app.max_points_per_node, len(app.points)))
-        points, chosen = linear_sum_assignment(places)
-        return chosen % len(each), places[points, chosen]
-
-    def air_cost(self, app: App, seconds: float) -> float:
-        hosts, _ = self.cheapest_hosts(app)
-        return float(self._air_per_bit[hosts].sum()) * app.rate_bps * seconds
+    cheapest = prices.per_joule[hosts[0, is_new]] @ running_j[is_new]
+    radio_per_bit = market.energy_per_bit(prices.per_joule, np.zeros_like(awake_j_per_bit))
+    cheapest += (own_bps * radio_per_bit).sum() * specs["working_s"][-1]
+    added_j = spending_j(problem, plan) - spending_j(problem, running_plan(problem))
+    energy = _OF_THE_CHEAPEST * cheapest + _OF_THE_PLAN * max(0, prices.per_joule @ added_j)
+    dearest = plan.hosts[newcomer.id][paid[0, is_new].argmax()]
+    return Appraisal(float(energy), _OF_THE_AIR * float(airtime), dearest)

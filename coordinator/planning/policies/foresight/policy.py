@@ -21,4 +21,4 @@ class Foresight(Policy):
     def decide(self, situation: "Situation") -> Answer:
         from coordinator.planning.policies.foresight import decision  # noqa: PLC0415 - SciPy is slow
 
-        return decision.decide(situation.problem, situation.solver, situation.seconds_left)
+        return decision.decide(situation)

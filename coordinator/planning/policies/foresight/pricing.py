@@ -1,105 +1,153 @@
-"""A fluid LP serves as much of the expected demand as it can. Its duals are the prices."""
+"""Prices rise where the expected demand would take more than there is, and fall elsewhere.
 
+Each arrival adds a few rounds to the last one's prices, so no decision waits for them to settle.
+"""
+
+import zlib
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import expit
 
-from coordinator.planning.fast.encoding import Encoding
-from coordinator.planning.fast.tables import Instance, task_of_each_candidate
-from coordinator.planning.matrix import Indices, Matrix
+from coordinator.planning.fast.allowance import SecondsLeft
+from coordinator.planning.matrix import Values
 from coordinator.planning.outlook import Prices
-from coordinator.planning.plan import Plan
-from coordinator.planning.policies.foresight.demand import Demand
+from coordinator.planning.policies.foresight.demand import Demand, Tasks
+from coordinator.planning.policies.foresight.market import Market
+from coordinator.planning.policies.foresight.spending import stocks_w
 from coordinator.planning.problem import Problem
 
-# Arrivals come in bunches, so the air cannot be kept full on average.
+ROUNDS_TO_SETTLE = 50
+_ROUNDS_AN_ARRIVAL = 3
+_MOST_WORK = 2e7  # about 0.05 s
+_MOST_OF_THE_TIME_LEFT = 0.1
+# Arrivals come in bunches. These stand for quiet, usual and busy times, as shares of the mean.
+_LEVELS = np.array([[0.5], [1.0], [1.8]])
 _USABLE_AIR = 0.7
-_MOST_AIRTIME_TERMS = 150_000  # the LP then takes about 5 s
-_KILO = 1000
+_ENERGY_STEP, _AIR_STEP, _SHARING_STEP = 0.1, 0.2, 0.2
+_BLUR = 0.3
+"""Of links' prices, so that equal routes share the load."""
+_HESITATION = 0.1
+"""How near to its worth an application must cost for only some of its kind to be served."""
+# In applications, for a typical task's joules, and for all of a resource over a typical lifetime.
+_FIRST_TASK_PRICE, _TASK_PRICES = 0.1, (0.005, 3)
+_FIRST_SHARE_PRICE, _SHARE_PRICES = 0.02, (1e-4, 1e3)
+_APART = 0.8
+"""The streams of one application come together, so they keep a node awake for less."""
+_TINY = 1e-9
 
 
-def prices_for(problem: Problem, demand: Demand, time_limit_s: float) -> Prices | None:
-    """None if the site is too large or too dense to price in time."""
-    future = replace(problem, apps={app.id: app for app in demand.samples}, current=Plan())
-    encoding = Encoding(future)
-    air = encoding.linear_rows
-    row, link = air.terms
-    if len(row) > _MOST_AIRTIME_TERMS:
-        return None
-    instance, matrix = encoding.instance, Matrix()
-    nodes, links, host = instance.nodes, instance.links, instance.candidates
-    copies = demand.count / len(demand.samples)
-    task, placed = _hosting(matrix, instance)
-    specs, on_battery = instance.tasks[task], nodes["battery"][host]
+def updated(problem: Problem, market: Market, old: Prices | None, left: SecondsLeft) -> Prices:
+    """The problem's outlook holds at least one request."""
+    pricing = _Pricing(problem, market)
+    prices = pricing.start_from(old)
+    wanted = max(_ROUNDS_AN_ARRIVAL, ROUNDS_TO_SETTLE - prices.rounds)
+    until_s = left() * (1 - _MOST_OF_THE_TIME_LEFT)
+    for _ in range(min(wanted, max(1, int(_MOST_WORK / pricing.work)))):
+        if left() < until_s or not left():
+            break
+        prices = pricing.round(prices)
+    return prices
 
-    # A unit of flow is a typical stream, from every request that one sample stands for.
-    typical = instance.tasks["bits"].mean()
-    unit_bits = typical * copies
-    flow = matrix.columns(np.where(links["usable"], instance.tasks["bits"].sum() / typical, 0))
-    relayed = nodes["battery"][links["receiver"]]
-    matrix.rows(
-        (links["sender"], flow, 1),
-        (links["receiver"][relayed], flow[relayed], -1),
-        (host[on_battery], placed[on_battery], -specs["bits"][on_battery] / typical),
-        sense="==",
-        right=np.zeros(len(nodes)),
-    )
-    hosting_j = specs["running_j"] + instance.terms["move_j"]
-    sending_j = links["send_j_per_bit"] + awake_j_per_bit(future, instance)[links["sender"]]
-    energy = matrix.rows(
-        (host[on_battery], placed[on_battery], hosting_j[on_battery] * copies / _KILO),
-        (links["sender"], flow, sending_j * unit_bits / _KILO),
-        (
-            links["receiver"][relayed],
-            flow[relayed],
-            links["receive_j_per_bit"][relayed] * unit_bits / _KILO,
-        ),
-        sense="<=",
-        right=np.where(nodes["battery"], nodes["budget_j"], 0) / _KILO,
-    )
-    airtime = matrix.rows(
-        (row, flow[link], links["airtime_per_bps"][link] * unit_bits / demand.span_s),
-        sense="<=",
-        right=np.full(len(air.members), _USABLE_AIR * problem.rules.most_airtime),
-    )
-    running = specs["bits"] / specs["rate_bps"] * copies / demand.span_s
-    for budget in ("memory_kb", "mips"):
-        matrix.rows((host, placed, specs[budget] * running), sense="<=", right=nodes[budget])
 
-    if (duals := matrix.relax(time_limit=time_limit_s).duals) is None:
-        return None
-    worth = np.abs(duals) * copies
-    air_per_s = worth[airtime] / demand.span_s
-    return Prices(
-        topology=problem.topology,
-        per_joule=worth[energy] * nodes["battery"] / _KILO,
-        per_bit=np.bincount(link, air_per_s[row], len(links)) * links["airtime_per_bps"],
-        all_air_per_s=float(air_per_s.sum()) * problem.rules.most_airtime,
-        task_j=float(instance.tasks["running_j"].mean()),
+def for_scarcity(prices: Prices) -> Prices:
+    """What is plentiful keeps a least price, from which to rise. Nobody is declined for that."""
+    return replace(
+        prices,
+        per_joule=np.maximum(prices.per_joule - _TASK_PRICES[0] / prices.task_j, 0),
+        air_per_s=np.maximum(prices.air_per_s - _SHARE_PRICES[0] / prices.lifetime_s, 0),
     )
 
 
-def awake_j_per_bit(problem: Problem, instance: Instance) -> np.ndarray:
-    """Idle draw, as if each node that is awake carried two typical streams."""
-    states = (problem.nodes.get(name) for name in problem.topology.nodes)
-    awake_w = np.array([state.idle_w - state.sleep_w if state else 0 for state in states])
-    per_bit: np.ndarray = awake_w / (2 * instance.tasks["rate_bps"].mean())
-    return per_bit
+class _Pricing:
+    """One round serves a sample of the demand as cheaply as it can, at each level of load."""
 
+    def __init__(self, problem: Problem, market: Market) -> None:
+        self._problem, self._market = problem, market
+        self._demand = demand = Demand(problem)
+        self._stocks_w = np.maximum(stocks_w(problem, demand.span_s), _TINY)
+        # Unlike NumPy's newer generators, this one gives the same numbers in every release.
+        seed = zlib.crc32(f"{problem.rules.seed} {problem.outlook.span_s:.0f}".encode())
+        self._rng = np.random.RandomState(seed)
+        self.work = len(_LEVELS) * (market.size + 30 * len(market.senders) + 20 * demand.choices)
 
-def _hosting(matrix: Matrix, instance: Instance) -> tuple[Indices, Indices]:
-    """Equations (1) and (3), for a share of each sample. Gives each candidate's task and column."""
-    tasks, host = instance.tasks, instance.candidates
-    firsts, app = np.unique(tasks["first_sibling"], return_inverse=True)
-    admitted, placed = matrix.columns(np.ones(len(firsts))), matrix.columns(np.ones(len(host)))
-    matrix.cost(admitted, -1)
-    each, task = np.arange(len(tasks)), task_of_each_candidate(instance)
-    matrix.rows((task, placed, 1), (each, admitted[app], -1), sense="==", right=np.zeros(len(each)))
-    # Only a sink is tempting enough for the limit on points to matter.
-    on_sink = np.flatnonzero(instance.nodes["sink"][host])
-    pairs = app[task[on_sink]] * len(instance.nodes) + host[on_sink]
-    _, first, pair = np.unique(pairs, return_index=True, return_inverse=True)
-    owner = task[on_sink[first]]
-    limit = np.arange(len(first)), admitted[app[owner]], -tasks["most_per_node"][owner]
-    matrix.rows((pair, placed[on_sink], 1), limit, sense="<=", right=np.zeros(len(first)))
-    return task, placed
+    def start_from(self, old: Prices | None) -> Prices:
+        problem, demand, market = self._problem, self._demand, self._market
+        specs, battery = demand.kinds.specs, market.nodes["battery"]
+        hosting_j = demand.typical(specs["power_w"] * specs["working_s"])
+        hosting_j += problem.topology.network.costs.move_j
+        awake_w = float(market.awake_w[battery].mean()) if battery.any() else 0
+        task_j = max(1, hosting_j + awake_w * demand.typical(specs["working_s"]) / 2)
+        by_node, first = (len(_LEVELS), len(battery)), _FIRST_SHARE_PRICE / demand.lifetime_s
+        new = Prices(
+            topology=problem.topology,
+            per_joule=battery * _FIRST_TASK_PRICE / task_j,
+            air_per_s=np.full((len(_LEVELS), market.air_rows), first),
+            room_per_s=np.full(by_node, first),
+            awake_share=np.full(by_node, 0.5),
+            hosting_j=hosting_j,
+            task_j=task_j,
+            rate_bps=demand.typical(specs["rate_bps"]),
+            lifetime_s=demand.lifetime_s,
+        )
+        if not old:
+            return new
+        kept = ("per_joule", "air_per_s", "room_per_s", "awake_share", "rounds")
+        return replace(new, **{name: getattr(old, name) for name in kept})
+
+    def round(self, prices: Prices) -> Prices:
+        market, demand, tasks = self._market, self._demand, self._demand.sample(self._rng)
+        specs, among = tasks.specs, tasks.candidates
+        per_bit = market.air_per_bit(prices.air_per_s) + market.energy_per_bit(
+            prices.per_joule, market.awake_w * prices.awake_share / prices.rate_bps
+        )
+        routes = market.routes(per_bit * (1 + _BLUR * (self._rng.rand(*per_bit.shape) - 0.5)))
+        each = specs[:, np.newaxis]
+        per_s = prices.per_joule[among] * each["power_w"]
+        per_s = per_s + routes.per_bit[:, among] * each["rate_bps"]
+        room = prices.room_per_s[:, among] * self._room(each, among) * each["lifetime_s"]
+        hosts, paid = market.hosts(tasks, per_s * each["working_s"] + room)
+
+        served_per_s = self._served(tasks, paid) * _LEVELS * demand.per_s / demand.sample_size
+        running, working = served_per_s * specs["lifetime_s"], served_per_s * specs["working_s"]
+        streams = market.carried(routes, market.totals(hosts, working))
+        sent_bps = market.carried(routes, market.totals(hosts, running * specs["rate_bps"]))
+        flows_bps = market.flows(routes, sent_bps)
+        # Streams come at random, and a node is awake while it has any.
+        awake = -np.expm1(-_APART * streams)
+        draws_w = market.totals(hosts, working * specs["power_w"]) + awake * market.awake_w
+        draws_w += market.totals(market.senders, flows_bps * market.send_j_per_bit)
+        draws_w += market.totals(market.receivers, flows_bps * market.receive_j_per_bit)
+        air = market.airtime(flows_bps) / (_USABLE_AIR * self._problem.rules.most_airtime)
+        rooms = market.totals(hosts, running * self._room(specs, hosts))
+
+        excess = np.minimum(draws_w.mean(axis=0) / self._stocks_w - 1, 2)
+        per_task = prices.task_j * prices.per_joule * np.exp(_ENERGY_STEP * excess)
+        share = (awake + _TINY) / (streams + _TINY / _APART)
+        return replace(
+            prices,
+            per_joule=per_task.clip(*_TASK_PRICES) * ~market.nodes["sink"] / prices.task_j,
+            air_per_s=self._stepped(prices.air_per_s, air),
+            room_per_s=self._stepped(prices.room_per_s, rooms),
+            awake_share=prices.awake_share + _SHARING_STEP * (share - prices.awake_share),
+            rounds=prices.rounds + 1,
+        )
+
+    def _served(self, tasks: Tasks, paid: Values) -> Values:
+        """For each task, the share of such applications that are worth their cost."""
+        costs = np.add.reduceat(paid, np.flatnonzero(tasks.point == 0), axis=1)
+        shares: Values = expit((1 - costs) / _HESITATION)[:, tasks.app]
+        return shares
+
+    def _room(self, specs: np.ndarray, hosts: np.ndarray) -> Values:
+        """The share of a host that a task takes."""
+        nodes = self._market.nodes
+        memory, mips = (specs[k] / (nodes[k][hosts] + _TINY) for k in ("memory_kb", "mips"))
+        shares: Values = np.maximum(memory, mips)
+        return shares
+
+    def _stepped(self, per_s: Values, fill: Values) -> Values:
+        lifetime_s = self._demand.lifetime_s
+        whole = per_s * lifetime_s * np.exp(_AIR_STEP * np.minimum(fill - 1, 1))
+        stepped: Values = whole.clip(*_SHARE_PRICES) / lifetime_s
+        return stepped
