@@ -71,7 +71,8 @@ class SiteState:
         self._switch_to(self.plan, saved.t)
 
     def count(self, **events: int) -> None:
-        self.totals.update(events)
+        for name, times in events.items():  # `update` would store a bool as it is
+            self.totals[name] += times
 
     def save_soon(self) -> None:
         self._save_s = -math.inf

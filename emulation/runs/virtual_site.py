@@ -153,8 +153,8 @@ class VirtualSite:
             case "link-down" | "link-up":
                 self.world.set_link(node, fault.peer or "", up=fault.kind == "link-up")
             case "broker-down":
-                self.outages.cut()
                 loop.call_at(loop.now() + (fault.duration_s or 0), self.outages.restore)
+                self.outages.cut()
             case "coordinator-restart":
                 self.restart_coordinator()
 

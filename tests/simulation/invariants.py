@@ -24,6 +24,7 @@ class Inspector:
 
         def inspected(changes):
             save(changes)
+            assert bench.store.last_record() == changes.site, "what was saved cannot be read back"
             self._check_saved(changes)
 
         bench.store.save = inspected
