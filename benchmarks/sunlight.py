@@ -16,6 +16,7 @@ from common.schema import Json
 from coordinator.commands import options
 from coordinator.network.sun import DAY_S
 from coordinator.planning.planner import warm_up
+from coordinator.planning.policies import POLICIES
 from coordinator.planning.rules import Rules
 from emulation.runs.batch import run_scenario
 from emulation.scenarios.boards import on_boards
@@ -44,12 +45,14 @@ def year_of(args: argparse.Namespace, days: int) -> Scenario:
     return replace(scenario, nodes=tuple(nodes), apps=tuple(apps))
 
 
-def play(scenario: Scenario, weather: Weather, forecast: Forecast, later_years: int) -> Json:
+def play(
+    args: argparse.Namespace, scenario: Scenario, weather: Weather, forecast: Forecast
+) -> Json:
     events, started_s = Counter[str](), time.process_time()
-    start_s = weather.first_day_s + later_years * YEAR_DAYS * DAY_S
+    start_s = weather.first_day_s + args.later_years * YEAR_DAYS * DAY_S
     summary = run_scenario(
         replace(scenario, origin=weather.origin),
-        Rules(airtime_margin=0.1),
+        Rules(policy=args.policy, airtime_margin=0.1),
         lambda record: events.update([record["event"]]),
         sky=Sky(weather, start_s, YEAR_DAYS * DAY_S, forecast),
     )
@@ -62,6 +65,7 @@ def main() -> None:
     parser.add_argument("--origin", type=options.origin, help="of a table that does not give it")
     parser.add_argument("--days", default="7,30")
     parser.add_argument("--forecasts", default="perfect,learned,none")
+    parser.add_argument("--policy", choices=POLICIES, default=Rules.policy)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--panel-w", type=float, default=50)
     parser.add_argument("--panel-tilt-deg", type=float, default=0)
@@ -79,7 +83,7 @@ def main() -> None:
         for days in map(int, args.days.split(",")):
             scenario, perfect_h = year_of(args, days), 0
             for forecast in args.forecasts.split(","):
-                run = play(scenario, weather, forecast, args.later_years)
+                run = play(args, scenario, weather, forecast)
                 perfect_h = run["task_hours"] if forecast == "perfect" else perfect_h
                 share = f"{run['task_hours'] / perfect_h:.1%}" if perfect_h else ""
                 print(
