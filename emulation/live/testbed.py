@@ -34,6 +34,7 @@ from emulation.radio.media import medium_for
 from emulation.radio.settings import PacketRadio
 from emulation.runs.close_watch import watch_closely
 from emulation.runs.playback import Listener, Playback
+from emulation.runs.repeats import Repeats
 from emulation.runs.virtual_site import Connections, Stage, VirtualSite, radio_logins
 from emulation.scenarios.scenario import Scenario
 from emulation.world.cameras import Scenery
@@ -101,6 +102,7 @@ class Testbed:
         )
         self._ready, self._trouble = False, ""
         self._results = self._result_bytes = 0
+        self._repeats = Repeats()
 
     def play(
         self,
@@ -228,6 +230,8 @@ class Testbed:
         with contextlib.suppress(InputError):
             result = parse_json(packet.payload)
             if isinstance(result, dict) and isinstance(result.get("bytes"), int):
+                if not self._repeats.is_new(result):
+                    return
                 self._results += 1
                 self._result_bytes += result["bytes"]
                 self._audience.on_result(result)

@@ -12,6 +12,7 @@ from coordinator.core.settings import Settings
 from emulation.radio.media import medium_for
 from emulation.radio.settings import PacketRadio
 from emulation.runs.lulls import Lulls
+from emulation.runs.repeats import Repeats
 from emulation.runs.sized_tasks import SizedTasks
 from emulation.runs.virtual_site import Stage, VirtualSite, radio_logins
 from emulation.scenarios.scenario import Scenario
@@ -35,6 +36,7 @@ class MeshPlay:
         self._runners: list[SizedTasks] = []
         self._arrived, self._gap_s = 0, 0.0
         self._arrived_s: dict[tuple[str, int], float] = {}
+        self._repeats = Repeats()
         self._lulls: Lulls | None = None
 
     def site(self, settings: Settings, stage: Stage) -> VirtualSite:
@@ -81,4 +83,4 @@ class MeshPlay:
         task = result["app"], result["point"]
         self._gap_s = max(self._gap_s, now - self._arrived_s.get(task, now))
         self._arrived_s[task] = now
-        self._arrived += 1
+        self._arrived += self._repeats.is_new(result)

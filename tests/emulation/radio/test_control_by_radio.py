@@ -132,6 +132,17 @@ def test_results_are_whole_because_they_are_repaired(window_s, monkeypatch):
     assert outcome(-91.4)["results_whole"] < 0.8
 
 
+def test_a_result_that_comes_twice_counts_once(monkeypatch):
+    def echoing(bus, packet):
+        for _ in range(1 + ("/results/" in packet.topic)):
+            route(bus, packet)
+
+    route = Bus.route
+    monkeypatch.setattr(Bus, "route", echoing)
+    one = arrival("x", (30, 0), lifetime_s=60, result_bytes=1400)
+    assert by_radio(chain(), EVERY_FRAME, one)[0]["results_whole"] == 1
+
+
 def test_slow_and_huge_results_and_those_of_sinks_are_all_counted():
     sizes = {"slow": (1, 1400), "huge": (12_000, 32_768), "tiny": (12_000, 1)}
     apps = [
