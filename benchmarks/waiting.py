@@ -1,4 +1,4 @@
-"""What users wait for outside decisions, in CPU time, side by side with release 0.1."""
+"""What users wait for, in CPU time, side by side with release 0.1."""
 
 import argparse
 import json
@@ -27,7 +27,7 @@ def timed(name, function):
     return call
 
 batch.decide, batch.run_scenario = timed("decisions", decide), timed("run", play)
-main(["run", sys.argv[2], "--json"])
+main(["run", *sys.argv[2:], "--json"])
 print(json.dumps(spent))
 """
 _OWNERS = ("--version", "submit --help", "results --help", "status --help", "cancel --help")
@@ -42,10 +42,15 @@ def _cpu_s(*command: object) -> tuple[float, str]:
     return so_far_s() - before_s, done.stdout
 
 
-def _measure(folder: Path, module: str, scenario: Path) -> dict[str, float]:
-    whole_s, said = _cpu_s(folder / "python", "-P", "-c", _RUN, module, scenario)
-    spent = json.loads(said.splitlines()[-1])
+def _measure(folder: Path, module: str, scenario: Path, real: Path) -> dict[str, float]:
+    def run(*arguments: object) -> tuple[float, dict[str, float]]:
+        whole_s, said = _cpu_s(folder / "python", "-P", "-c", _RUN, module, *arguments)
+        return whole_s, json.loads(said.splitlines()[-1])
+
+    whole_s, spent = run(scenario)
     return {
+        "a run's decisions on real boards": run(real, "--airtime-margin", 0.1)[1]["decisions"],
+        "a run's decisions on the paper's physics": spent["decisions"],
         "a run in a sweep, outside decisions": spent["run"] - spent["decisions"],
         "vsn-emu run, outside decisions": whole_s - spent["decisions"],
         **{f"vsn {words}": _cpu_s(folder / "vsn", *words.split())[0] for words in _OWNERS},
@@ -58,14 +63,16 @@ def main() -> None:
     seeds, ours = parser.parse_args().seeds, Path(sys.executable).parent
     with tempfile.TemporaryDirectory() as name:
         folder, rounds = Path(name), []
-        released, scenario = Released(folder), folder / "scenario.json"
+        released, files = Released(folder), (folder / "paper.json", folder / "real.json")
         for seed in range(20, 21 + seeds):  # the first round only compiles
-            _cpu_s(ours / "vsn-emu", "scenario", "--seed", seed, "-o", scenario)
-            before = _measure(released.bin, "emulation.batch", scenario)
-            rounds.append((before, _measure(ours, "emulation.runs.batch", scenario)))
-    print("| medians | release 0.1 | now | ratio |\n|---|---|---|---|")
+            for file in files:
+                options = "--seed", seed, "--boards", file.stem, "-o", file
+                _cpu_s(ours / "vsn-emu", "scenario", *options)
+            before = _measure(released.bin, "emulation.batch", *files)
+            rounds.append((before, _measure(ours, "emulation.runs.batch", *files)))
+    print("| means | release 0.1 | now | ratio |\n|---|---|---|---|")
     for what in rounds[0][0]:
-        old_s, new_s = (statistics.median(pair[n][what] for pair in rounds[1:]) for n in (0, 1))
+        old_s, new_s = (statistics.fmean(pair[n][what] for pair in rounds[1:]) for n in (0, 1))
         print(f"| {what} | {old_s:.2f} s | {new_s:.2f} s | {new_s / old_s:.2f} |")
 
 
