@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from benchmarks.radio_mesh import PICTURE_BYTES
 from common.schema import Json, parse
+from coordinator.planning.policies import POLICIES
 from coordinator.planning.rules import Rules
 from emulation.radio.settings import AirSettings, PacketRadio
 from emulation.runs.batch import run_scenario
@@ -45,16 +46,18 @@ class Point:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    margins = [0, 0.2, 0.3, 0.4, 0.6]
+    margins = [0.2, 0.33, 0.38, 0.6]
     parser.add_argument("--margins", type=float, nargs="+", default=margins)
     parser.add_argument("--seeds", type=int, nargs="+", default=[1, 2, 3, 4])
     parser.add_argument("--apps", type=int, default=PAPER_APPS)
-    parser.add_argument("--window", type=float, default=4, help="seconds")
+    parser.add_argument("--window", type=float, default=PacketRadio.window_s, help="seconds")
+    parser.add_argument("--policy", choices=POLICIES, default=Rules.policy)
     parser.add_argument("--air", type=json.loads, default={}, help="a scenario's air, in JSON")
     parser.add_argument("--bandwidth-bps", type=float, default=250_000)
     parser.add_argument("--rate-bps", type=float, default=12_000)
-    help_text = f"control crosses the radio, and results of {PICTURE_BYTES} bytes are repaired"
-    parser.add_argument("--mesh", action="store_true", help=help_text)
+    help_text = f"results have {PICTURE_BYTES} bytes, and are repaired"
+    parser.add_argument("--pictures", action="store_true", help=help_text)
+    parser.add_argument("--mesh", action="store_true", help="control crosses the radio")
     parser.add_argument("--plot", type=Path, metavar="PNG")
     args = parser.parse_args()
     print(
@@ -73,10 +76,10 @@ def main() -> None:
 def play(args: argparse.Namespace, seed: int, margin: float) -> Json:
     scenario = random_scenario(seed, apps=args.apps)
     nodes = tuple(replace(node, bandwidth_bps=args.bandwidth_bps) for node in scenario.nodes)
-    size = PICTURE_BYTES if args.mesh else None
+    size = PICTURE_BYTES if args.pictures else None
     apps = tuple(replace(app, rate_bps=args.rate_bps, result_bytes=size) for app in scenario.apps)
     radio = PacketRadio(air=parse(AirSettings, args.air), window_s=args.window)
-    rules = Rules(airtime_margin=margin)
+    rules = Rules(policy=args.policy, airtime_margin=margin)
     scenario = replace(scenario, nodes=nodes, apps=apps)
     return run_scenario(scenario, rules, radio=radio, by_radio=args.mesh)
 

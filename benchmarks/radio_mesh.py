@@ -5,11 +5,12 @@ Only sinks have the broker, and the driver resends twice, as the XBee's does.
 
 import argparse
 import contextlib
+import json
 import random
 import statistics
 from dataclasses import replace
 
-from common.schema import Json
+from common.schema import Json, parse
 from coordinator.planning.rules import Rules
 from coordinator.planning.topology import topology_of
 from coordinator.site.margin import advised_margin
@@ -38,7 +39,7 @@ def main() -> None:
     parser.add_argument("--bandwidth-bps", type=float, default=_SLOW_BPS)
     parser.add_argument("--rate-bps", type=float, default=2000)
     parser.add_argument("--margin", type=float, help="default: what `vsn init` writes")
-    parser.add_argument("--resends", type=int)
+    parser.add_argument("--air", type=json.loads, default={}, help="a scenario's air, in JSON")
     parser.add_argument("--seconds", type=float, default=1800, help="of `load`")
     parser.add_argument("--windows", action="store_true", help="in place of every frame")
     parser.add_argument("--sleep", action="store_true", help="the nodes are boards that suspend")
@@ -144,8 +145,9 @@ def network(args: argparse.Namespace, seed: int, apps: int) -> Scenario:
 def play(
     args: argparse.Namespace, scenario: Scenario, listener: Listener | None = None
 ) -> tuple[Json, list[Json]]:
-    margin = advised_margin(args.bandwidth_bps) if args.margin is None else args.margin
-    radio = PacketRadio(air=AirSettings(resends=args.resends))
+    advised = advised_margin(args.bandwidth_bps, by_radio=True)
+    margin = advised if args.margin is None else args.margin
+    radio = PacketRadio(air=parse(AirSettings, args.air))
     radio = radio if args.windows else replace(radio, window_s=None)
     log: list[Json] = []
     rules = Rules(airtime_margin=margin)

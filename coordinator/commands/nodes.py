@@ -112,7 +112,8 @@ def add(args: argparse.Namespace) -> None:
         warn("its old file no longer works, so a running board is cut off until it has this one.")
     if not node.view and any(each.view for each in before.nodes if each.id == node.id):
         warn("it has moved or turned, so its view is dropped. Run `vsn node calibrate` again.")
-    for doubt in advice.doubts(network, [node], site.config.planner.airtime_margin):
+    margin, by_radio = site.config.planner.airtime_margin, bool(site.accounts().radio_logins)
+    for doubt in advice.doubts(network, [node], margin, by_radio=by_radio):
         warn(doubt)
 
 

@@ -64,11 +64,13 @@ def init(args: argparse.Namespace) -> None:
     layout = _layout(args)
     network = layout.network
     rates_bps = [node.bandwidth_bps for node in network.nodes] or [BoardProfile.bandwidth_bps]
-    margin = advised_margin(max(rates_bps))
+    by_radio = any(each.get("radio_only") for each in layout.extra.values())
+    margin = advised_margin(max(rates_bps), by_radio=by_radio)
     settings = {"name": args.name, "broker": _url(args, args.broker), "ca": _authority(args)}
     config = parse(SiteConfig, settings | {"planner": {"airtime_margin": margin}})
     with in_file(args.network):
-        doubts = advice.doubts(network, network.nodes, margin) if network.nodes else []
+        nodes = network.nodes
+        doubts = advice.doubts(network, nodes, margin, by_radio=by_radio) if nodes else []
     boards = {node.id: layout.extra.get(node.id, {}) for node in network.nodes}
     site = enrolment.create_site(folder, config, network, SigningKey.generate(), boards)
     options.say(f"Created site {args.name!r} in {folder}, for the broker at {site.broker}.")

@@ -17,7 +17,7 @@ def lasts_s(node: Node) -> float | None:
     return max(0, (node.full_j if node.has_panel else node.energy_j) - node.reserve_j) / node.idle_w
 
 
-def doubts(network: Network, nodes: Sequence[Node], margin: float) -> list[str]:
+def doubts(network: Network, nodes: Sequence[Node], margin: float, *, by_radio: bool) -> list[str]:
     """About `nodes`, which are some of the network's."""
     reaching = _reaching_a_sink(network)
     cure = (
@@ -39,7 +39,7 @@ def doubts(network: Network, nodes: Sequence[Node], margin: float) -> list[str]:
     if nameless := [node.id for node in nodes if not node.address]:
         told.append(f"no other node can send to {some_of(nameless)} until you give its --address.")
     fastest_bps = max((node.bandwidth_bps for node in nodes), default=1)
-    if (advised := advised_margin(fastest_bps)) > margin:
+    if (advised := advised_margin(fastest_bps, by_radio=by_radio)) > margin:
         told.append(
             f"so fast a radio loses results unless site.toml has airtime_margin = {advised}."
         )

@@ -177,12 +177,19 @@ def test_a_site_keeps_its_links_and_outlives_a_surveyed_node(tmp_path, inline):
 
 def test_a_new_site_gets_the_margin_that_suits_its_radios(tmp_path, capsys):
     (path := tmp_path / "network.json").write_text(json.dumps(plain(chain())))
-    for name, options, margin in (("fast", ["--network", str(path)], 0.6), ("xbee", [], 0.1)):
+    (meshed := tmp_path / "mesh.csv").write_text(
+        "id,x,y,sink,radio_only,bandwidth_bps\ns,0,0,yes,no,250000\na,20,0,no,yes,250000\n"
+    )
+    for name, options, margin in (
+        ("fast", ["--network", str(path)], 0.42),
+        ("meshed", ["--network", str(meshed)], 0.38),
+        ("xbee", [], 0.1),
+    ):
         site = ["--site", str(tmp_path / name)]
         assert main(["init", *site, "--broker", "mqtt://127.0.0.1:1", *options]) == 0
         assert Site.open(tmp_path / name).settings().rules.airtime_margin == margin
         assert main(["node", "add", "new", "--at", "0,0", "--bandwidth-bps", "250000", *site]) == 0
-        assert ("airtime_margin = 0.6" in capsys.readouterr().err) == (name == "xbee")
+        assert ("airtime_margin = 0.42" in capsys.readouterr().err) == (name == "xbee")
 
 
 @pytest.mark.parametrize(
