@@ -163,7 +163,8 @@ class NodeReports:
             site.save_soon()
         elif member.reboots == reboots:
             return []
-        involved = member.node.sink or member.node.id in site.plan.routes
+        in_use = bool(site.plan.hosts or site.proposal or site.mesh.logins)
+        involved = (member.node.sink and in_use) or member.node.id in site.plan.routes
         return (
             [*site.reassign()] if involved or (site.mesh.logins and member.sleeps != slept) else []
         )
