@@ -128,7 +128,9 @@ class Sandbox(Launcher):
         paths = [*_LINKER_FILES] if folders else []
         for need, library in LIBRARIES.items():
             if (folder := folders.get(library.module)) and not self._is_shown(Path(folder)):
-                paths += [f"{folder}/{library.module}", f"{folder}/{need}.libs"]
+                # Older wheels of Pillow spell that name with a capital.
+                names = library.module, f"{need}.libs", f"{need.capitalize()}.libs"
+                paths += [f"{folder}/{name}" for name in names]
         return [word for path in paths for word in _show(path)]
 
     def _is_shown(self, folder: Path) -> bool:

@@ -25,7 +25,7 @@ class Canvas:
     def __init__(self, view: View, width: int, height: int) -> None:
         self._view = view
         self._projection = np.reshape(view, (3, 4)) * [[width], [height], [1]]
-        self._camera = np.linalg.lstsq(self._projection[:, :3], -self._projection[:, 3])[0]
+        self._camera = np.linalg.lstsq(self._projection[:, :3], -self._projection[:, 3], None)[0]
         self._ground = Image.fromarray(self._draw_ground(width, height))
         self._rng = np.random.default_rng(0)
         size = width * height * 3 + _SPARE_NOISE

@@ -62,6 +62,7 @@ def appraise(problem: Problem, market: Market, prices: Prices, plan: Plan) -> Ap
     radio_per_bit = market.energy_per_bit(prices.per_joule, np.zeros_like(awake_j_per_bit))
     cheapest += (own_bps * radio_per_bit).sum() * specs["working_s"][-1]
     added_j = spending_j(problem, plan) - spending_j(problem, running_plan(problem))
-    energy = _OF_THE_CHEAPEST * cheapest + _OF_THE_PLAN * max(0, prices.per_joule @ added_j)
+    added = float(prices.per_joule @ added_j)
+    energy = _OF_THE_CHEAPEST * cheapest + _OF_THE_PLAN * max(0, added)
     dearest = plan.hosts[newcomer.id][paid[0, is_new].argmax()]
     return Appraisal(float(energy), _OF_THE_AIR * float(airtime), dearest)
