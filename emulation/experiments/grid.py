@@ -99,7 +99,7 @@ def runs_of(
             workload, boards = Workload(**setting.values_for(Workload)), setting.boards or "paper"
             if (workload, boards) not in drawn:
                 scenario = on_boards(_scenario_from(source, workload), boards)
-                drawn[workload, boards] = scenario, _digest(scenario)
+                drawn[workload, boards] = scenario, _scenario_digest(scenario)
             scenario, digest = drawn[workload, boards]
             costs = replace(scenario.costs, **setting.values_for(scenario.costs))
             rules = parse(Rules, plain(bases[setting.policy]) | setting.values_for(Rules))
@@ -112,6 +112,12 @@ def _scenario_from(source: Seed | Scenario, workload: Workload) -> Scenario:
     if isinstance(source, Scenario):
         return source
     return random_scenario(source.number, source.nodes, source.apps, workload=workload)
+
+
+def _scenario_digest(scenario: Scenario) -> str:
+    """Release 0.1 filed its runs with 0 for resends that were not given."""
+    air = replace(scenario.air, resends=scenario.air.resends or 0)
+    return _digest(replace(scenario, air=air))
 
 
 def _digest(*parts: object) -> str:
