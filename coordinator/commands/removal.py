@@ -42,10 +42,11 @@ def stop_node(site: Site, name: str, timeout_s: float) -> None:
         if never_seen or (record and record.online and name not in planned):
             return
         raise StillWorkingError(f"{name} may be working, and cannot be told. {silence}") from None
-    if view:
-        _drain(site, name, timeout_s)
-    elif all(node.id != name for node in site.network().nodes):
+    # The file decides, since the coordinator may list a deleted node for a moment longer.
+    if all(node.id != name for node in site.network().nodes):
         _hear_idle(site, name, timeout_s)
+    elif view:
+        _drain(site, name, timeout_s)
 
 
 def applications_of(site: Site, owner: str, timeout_s: float) -> list[str]:

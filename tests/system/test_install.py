@@ -7,7 +7,7 @@ import zipfile
 from tests.support import needs
 from tests.support.commands import run
 
-PACKAGES = ("common", "coordinator", "emulation", "node_agent")
+PACKAGES = ("common", "coordinator", "emulation", "node_agent", "vsn_emu")
 
 
 def test_a_wheel_and_a_git_url_work_outside_the_checkout(tmp_path, short_scenario):
