@@ -9,8 +9,9 @@ COMPILE := $(BIN)/python -m compileall -qq -x /tests/ .venv/lib & \
 demo: .venv/runtime
 	@exec $(BIN)/vsn-emu up --site demo-site
 
+# Many tests wait on other processes, so three workers pay even on two cores.
 test: lint
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+	$(BIN)/pytest --numprocesses 3 --dist worksteal --durations 15
 
 lowest: .venv/dev
 	PATH="$(CURDIR)/$(BIN):$$PATH" .ci/lowest
