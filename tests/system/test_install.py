@@ -4,12 +4,15 @@ import subprocess
 import sys
 import zipfile
 
+import pytest
+
 from tests.support import needs
 from tests.support.commands import run
 
 PACKAGES = ("common", "coordinator", "emulation", "node_agent", "vsn_emu")
 
 
+@pytest.mark.timeout(900)
 def test_a_wheel_and_a_git_url_work_outside_the_checkout(tmp_path, short_scenario):
     git = needs.program("git")
     environment = {key: value for key, value in os.environ.items() if key != "PYTHONPATH"}
