@@ -20,7 +20,7 @@ def test_the_promises_hold(seed):
     Life(seed).play()
 
 
-@pytest.mark.parametrize("seed", [*range(6), 524, 953])
+@pytest.mark.parametrize("seed", [*range(8), 524, 953])
 def test_the_promises_hold_over_a_lossy_mesh(seed):
     MeshLife(seed).play()
 
