@@ -101,7 +101,8 @@ def add(args: argparse.Namespace) -> None:
         options.say("The site's origin is this first node: x runs east from it, and y north.")
     network = site.network()
     node = next(each for each in network.nodes if each.id == args.node)
-    radio_only = node.id in site.accounts().radio_logins
+    radio_logins = site.accounts().radio_logins
+    radio_only = node.id in radio_logins
     switches = {"sleep": handouts.sleeps(site, node), "radio_only": radio_only}
     options.say(_describe(node, network.origin, switches))
     options.say(f"Wrote {path}. It goes to /etc/vsn/node.toml on the board, and is secret.")
@@ -112,8 +113,8 @@ def add(args: argparse.Namespace) -> None:
         warn("its old file no longer works, so a running board is cut off until it has this one.")
     if not node.view and any(each.view for each in before.nodes if each.id == node.id):
         warn("it has moved or turned, so its view is dropped. Run `vsn node calibrate` again.")
-    margin, by_radio = site.config.planner.airtime_margin, bool(site.accounts().radio_logins)
-    for doubt in advice.doubts(network, [node], margin, by_radio=by_radio):
+    margin = site.config.planner.airtime_margin
+    for doubt in advice.doubts(network, [node], margin, by_radio=bool(radio_logins)):
         warn(doubt)
 
 
